@@ -1,0 +1,31 @@
+"""From samples to far fields: SI units and radians, time factor exp(+jwt)."""
+
+from nearfar.analysis.aut import AUT
+from nearfar.analysis.currents import Currents
+from nearfar.analysis.errors import InputError, InstrumentError, NearfarError, NearfarWarning, StorageError
+from nearfar.analysis.formats import read_scan, write_pattern, write_scan
+from nearfar.analysis.formats.tables import read_poses, write_poses
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.poses import Pose, Poses
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.transforms import transform
+
+__all__ = [
+    "AUT",
+    "Currents",
+    "InputError",
+    "InstrumentError",
+    "NearfarError",
+    "NearfarWarning",
+    "Pattern",
+    "Pose",
+    "Poses",
+    "Scan",
+    "StorageError",
+    "read_poses",
+    "read_scan",
+    "transform",
+    "write_pattern",
+    "write_poses",
+    "write_scan",
+]

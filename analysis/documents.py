@@ -1,0 +1,116 @@
+"""Scans from bluesky documents. A live stream and a stored run take this one path, so they agree."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from nearfar.analysis.arrays import Real
+from nearfar.analysis.aut import AUT
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.poses import Pose, Poses
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.units import in_ghz
+
+Document: TypeAlias = Mapping[str, Any]
+FORMAT = 1  # of the start document's "nearfar" entry and of the streams' keys
+
+
+def describe_setup(aut: AUT, robot: str, vna: str) -> dict[str, Any]:
+    """The start document's "nearfar" entry. `robot` and `vna` are the devices' names."""
+    return {"format": FORMAT, "robot": robot, "vna": vna, "aut": asdict(aut)}
+
+
+def setup_of(start: Document) -> Document:
+    setup = start.get("nearfar") or describe_setup(AUT(), "robot", "vna")
+    if setup["format"] > FORMAT:
+        raise InputError(
+            f"the run is in format {setup['format']}, and this nearfar reads {FORMAT}: upgrade it"
+        )
+    return setup
+
+
+class ScanBuilder:
+    """Gathers the samples of a run, and of the runs that resume it. Call it with each document.
+
+    That only files references, so it is quick enough for the engine's thread, and `scan` may be called
+    from another.
+    """
+
+    def __init__(self) -> None:
+        self.starts: list[Document] = []
+        self.streams: dict[str, dict[Any, Document]] = {}  # the events of each
+        self._descriptors: dict[str, Document] = {}
+
+    def __call__(self, name: str, doc: Document) -> None:
+        if name == "start":
+            self.starts.append(doc)
+        elif name == "descriptor":
+            self._descriptors[doc["uid"]] = doc
+        elif name == "event":
+            descriptor = self._descriptors[doc["descriptor"]]
+            # A pose measured again replaces its earlier sample.
+            key = doc["data"].get("pose_index", (descriptor["run_start"], doc["seq_num"]))
+            self.streams.setdefault(descriptor["name"], {})[key] = doc
+        elif name == "event_page":
+            for i, seq_num in enumerate(doc["seq_num"]):
+                data = {key: column[i] for key, column in doc["data"].items()}
+                self("event", {**doc, "seq_num": seq_num, "time": doc["time"][i], "data": data})
+
+    @classmethod
+    def of(cls, documents: Iterable[tuple[str, Document]]) -> "ScanBuilder":
+        builder = cls()
+        for name, doc in documents:
+            builder(name, doc)
+        return builder
+
+    def __len__(self) -> int:
+        return len(self.streams.get("primary", ()))
+
+    def events(self, stream: str) -> list[Document]:
+        return list(self.streams.get(stream, {}).values())
+
+    def scan(self, columns: Any = slice(None)) -> Scan:
+        """The samples so far, at all frequencies or at the chosen columns of them."""
+        events = self.events("primary")
+        if not events:
+            raise InputError("the run holds no samples")
+        start, setup = self.starts[0], setup_of(self.starts[0])
+        keys, trace = [f"{setup['robot']}_{field}" for field in Pose._fields], f"{setup['vna']}_trace"
+        if not {*keys, trace} <= events[0]["data"].keys():
+            raise InputError("the run is not an antenna scan: it did not read both the robot and the VNA")
+        frequencies = self.frequencies()[columns]
+        poses = Poses.from_table([[event["data"][key] for key in keys] for event in events])
+        pairs = np.array([np.asarray(event["data"][trace], float)[columns] for event in events])
+        values = pairs.view(complex)[..., 0]
+
+        doubts = []
+        if len(events) < (planned := start.get("num_points") or 0):
+            doubts.append(f"the scan is incomplete: {len(events)} of {planned} poses were measured")
+        if dropped := setup.get("dropped", 0):
+            doubts.append(f"{dropped} poses were out of bounds and are missing")
+        good = np.isfinite(values).all(axis=1)
+        if not good.all():
+            doubts.append(f"{np.sum(~good)} traces hold values that are not numbers and were left out")
+            poses, values = poses[good], values[good]
+        notes = {key: str(start[key]) for key in ("uid", "scan_id", "operator", "notes") if start.get(key)}
+        reflection = self._setting(events[0]["descriptor"], "parameter") == "S11"
+        aut = AUT(**{**setup["aut"], "name": str(start.get("aut_name", setup["aut"]["name"]))})
+        return Scan(poses, frequencies, values, aut, "s11" if reflection else "s21", notes, tuple(doubts))
+
+    def frequencies(self) -> Real:
+        """The one frequency axis (Hz) of all samples so far."""
+        used = {event["descriptor"] for event in self.events("primary")}
+        first, *others = (np.asarray(self._setting(uid, "frequencies"), float) for uid in used)
+        for other in others:
+            if other.shape != first.shape or not np.allclose(other, first, rtol=1e-9):
+                raise InputError(f"the sweep changed during the scan: {in_ghz(first)} and {in_ghz(other)}")
+        return first
+
+    def _setting(self, descriptor: str, name: str) -> Any:
+        vna = setup_of(self.starts[0])["vna"]
+        try:
+            return self._descriptors[descriptor]["configuration"][vna]["data"][f"{vna}_{name}"]
+        except KeyError:
+            raise InputError("the run is not an antenna scan: it did not read the VNA") from None

@@ -1,0 +1,181 @@
+"""Text files and tables of numbers, however an editor or a spreadsheet saved them."""
+
+import codecs
+import csv
+import re
+import warnings
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from nearfar.analysis.arrays import Real
+from nearfar.analysis.errors import InputError
+
+LARGEST_FILE = 4 * 2**30  # bytes
+LONGEST_PREAMBLE = 500  # lines above the header
+NOTE = re.compile(r"#\s*([\w ]+?)\s*:\s*(.*)")
+
+
+def check_file(path: Path) -> None:
+    """Refuse what is not a readable file of a sane size."""
+    try:
+        if not path.is_file():
+            raise InputError(f"{path} is not a file" if path.exists() else f"{path} does not exist")
+        size = path.stat().st_size
+        path.open("rb").close()
+    except OSError as fault:
+        raise InputError(f"cannot read {path}: {fault.strerror}") from None
+    if size > LARGEST_FILE:
+        raise InputError(f"{path} holds {size / 2**30:.1f} GiB, and the limit is {LARGEST_FILE // 2**30} GiB")
+
+
+def open_text(path: Path) -> TextIO:
+    """Open UTF-8, UTF-16 or UTF-32, with or without a mark, or else Windows' Western code page."""
+    check_file(path)
+    with path.open("rb") as file:
+        head = file.read(2**16)
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif head[1::2].count(0) > len(head) / 2.5:
+        encoding = "utf-16-le"
+    elif head[::2].count(0) > len(head) / 2.5:
+        encoding = "utf-16-be"
+    else:
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(head)
+            encoding = "utf-8-sig"
+        except UnicodeDecodeError:
+            encoding = "cp1252"
+    return path.open(encoding=encoding, errors="replace")
+
+
+def number(text: str) -> float:
+    """A float, also with a decimal comma, a Fortran exponent or a typeset minus. ValueError otherwise."""
+    plain = text.strip().lower().replace(",", ".").replace("d", "e").replace("\N{MINUS SIGN}", "-")
+    if "_" in plain:
+        raise ValueError(text)
+    return float(plain)
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """A line's cells, without the empty ones at its end. With no delimiter, white space separates."""
+    if delimiter is None:
+        return [cell.strip('"') for cell in line.split()]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(delimiter)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def column_name(cell: str) -> str:
+    """'X (mm)' and 'x_mm' are the same name."""
+    return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table starts in its file, and the `# key: value` notes above it."""
+
+    path: Path
+    header_line: int
+    delimiter: str | None
+    names: list[str]
+    notes: dict[str, str]
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Line number and cells of each row of data."""
+        with open_text(self.path) as file:
+            for line_number, line in enumerate(islice(file, self.header_line, None), self.header_line + 1):
+                cells = split(line.strip("\r\n\x1a"), self.delimiter)
+                if cells and not cells[0].startswith("#"):
+                    yield line_number, cells
+
+    def place(self, row: int) -> str:
+        """File and line of a row of data, for a message."""
+        return f"{self.path}, line {next(islice(self.rows(), row, None))[0]}"
+
+    def read(self, names: Sequence[str]) -> Real:
+        """The named columns, as finite numbers."""
+        for name in names:
+            if self.names.count(name) > 1:
+                raise InputError(f"{self.path}, line {self.header_line}: there are two columns named {name}")
+        columns = [self.names.index(name) for name in names]
+        data = self._read_plain(columns)
+        if data is None:
+            data = self._read_carefully(columns)
+        if not len(data):
+            raise InputError(f"{self.path} has a header but no rows")
+        if not np.isfinite(data).all():
+            row, column = np.argwhere(~np.isfinite(data))[0]
+            raise InputError(
+                f"{self.place(row)}: {names[column]} is {data[row, column]}, not a finite number"
+            )
+        return data
+
+    def _read_plain(self, columns: list[int]) -> Real | None:
+        with open_text(self.path) as file, warnings.catch_warnings(action="ignore"):
+            try:
+                data = np.loadtxt(file, delimiter=self.delimiter, skiprows=self.header_line, ndmin=2)
+            except ValueError:
+                return None
+        if data.shape[1] != len(self.names):
+            return None
+        return data if columns == list(range(len(self.names))) else data[:, columns]
+
+    def _read_carefully(self, columns: list[int]) -> Real:
+        values = array("d")
+        for line_number, cells in self.rows():
+            place = f"{self.path}, line {line_number}"
+            if not max(columns) < len(cells) <= len(self.names):
+                raise InputError(f"{place}: {len(cells)} values under a header of {len(self.names)} columns")
+            for column in columns:
+                try:
+                    values.append(number(cells[column]))
+                except ValueError:
+                    if [column_name(cell) for cell in cells] == self.names:
+                        break  # the header again, where two files were joined
+                    raise InputError(
+                        f"{place}: {self.names[column]} is {cells[column][:40]!r}, not a number"
+                    ) from None
+        return np.frombuffer(values).reshape(-1, len(columns))
+
+
+def find_table(path: Path, wanted: Sequence[str]) -> Layout:
+    """Find the header that names the wanted columns, below any title and notes."""
+    notes: dict[str, str] = {}
+    best, found = None, 0
+    with open_text(path) as file:
+        lines = list(islice(file, LONGEST_PREAMBLE))
+    for line_number, line in enumerate(lines, 1):
+        if note := NOTE.match(_unquoted(line)):
+            notes[column_name(note[1])] = note[2]
+            continue
+        for delimiter in (",", ";", "\t", "|", None):
+            names = [column_name(cell) for cell in split(line.strip("\r\n"), delimiter)]
+            if (count := len(set(wanted) & set(names))) > found:
+                best, found = Layout(path, line_number, delimiter, names, notes), count
+        if best and found == len(wanted):
+            return best
+    if not any(line.strip() for line in lines):
+        raise InputError(f"{path} is empty")
+    if best is None:
+        raise InputError(f"{path} has no header line with the columns {', '.join(wanted)}")
+    missing = ", ".join(name for name in wanted if name not in best.names)
+    raise InputError(f"{path}, line {best.header_line}: no column {missing}; needed are {', '.join(wanted)}")
+
+
+def _unquoted(line: str) -> str:
+    """A note as it was before a spreadsheet padded it with separators and perhaps quoted it."""
+    text = line.strip().rstrip(",;\t ")
+    return text[1:-1].replace('""', '"') if text.startswith('"') and text.endswith('"') else text

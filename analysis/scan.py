@@ -1,0 +1,100 @@
+"""Samples at any poses: what a run, a file and a live stream all become."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nearfar.analysis.arrays import Complex, Real
+from nearfar.analysis.aut import AUT
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.poses import Poses
+from nearfar.analysis.units import in_ghz
+
+Quantity: TypeAlias = Literal["s21", "s11", "field"]
+NEAR_ENOUGH = 0.005  # how far a wanted frequency may lie from a measured one, as a fraction
+
+
+def nearest_frequency(frequencies: Real, wanted: float) -> int:
+    """The index of the frequency that stands for `wanted` (Hz)."""
+    index = int(np.argmin(abs(frequencies - wanted)))
+    if not abs(frequencies[index] - wanted) <= NEAR_ENOUGH * wanted:
+        raise InputError(
+            f"there are no data at {in_ghz(wanted)}, only at {in_ghz(frequencies)}; "
+            f"the nearest is {in_ghz(frequencies[index])}"
+        )
+    return index
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Complex samples, with time factor exp(+jwt).
+
+    Parameters
+    ----------
+    poses
+        The recorded pose of each of the N traces.
+    frequencies
+        F rising frequencies, in Hz.
+    values
+        (N, F).
+    quantity
+        "s21" is a transmission of any scale, "field" the electric field in V/m, "s11" a reflection.
+    metadata
+        Free text about the measurement: operator, notes, the run that it came from.
+    warnings
+        Doubts so far. They carry over to every pattern made from the scan.
+    """
+
+    poses: Poses
+    frequencies: Real
+    values: Complex
+    aut: AUT = field(default_factory=AUT)
+    quantity: Quantity = "s21"
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        frequencies = np.atleast_1d(np.asarray(self.frequencies, float))
+        values = np.asarray(self.values, complex)
+        values = values[:, None] if values.ndim == 1 else values
+        if not len(self.poses):
+            raise InputError("the scan holds no samples")
+        if not (np.isfinite(frequencies).all() and (np.diff(frequencies, prepend=0) > 0).all()):
+            raise InputError(f"frequencies must be positive and rising, not {in_ghz(frequencies)}")
+        if values.shape != (len(self.poses), len(frequencies)):
+            raise InputError(
+                f"{len(self.poses)} poses and {len(frequencies)} frequencies need as many rows and columns "
+                f"of values, not {values.shape}"
+            )
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
+            raise InputError(f"sample {row} is {values[row, column]} at {in_ghz(frequencies[column])}")
+        if self.quantity not in get_args(Quantity):
+            raise InputError(f"quantity {self.quantity!r} is not one of {', '.join(get_args(Quantity))}")
+        object.__setattr__(self, "frequencies", frequencies)
+        object.__setattr__(self, "values", values)
+
+    def at(self, frequencies: ArrayLike) -> Self:
+        """The scan at the measured frequencies nearest to the given ones (Hz)."""
+        wanted = np.atleast_1d(np.asarray(frequencies, float))
+        nearest = [nearest_frequency(self.frequencies, f) for f in wanted]
+        columns = np.unique(nearest)
+        scan = replace(self, frequencies=self.frequencies[columns], values=self.values[:, columns])
+        if np.allclose(self.frequencies[nearest], wanted, rtol=1e-6):
+            return scan
+        return scan.warned(f"{in_ghz(wanted)} was not measured: using {in_ghz(scan.frequencies)}")
+
+    def warned(self, *warnings: str) -> Self:
+        return replace(self, warnings=(*self.warnings, *warnings))
+
+    def __getitem__(self, rows: Any) -> Self:
+        return replace(self, poses=self.poses[rows], values=np.atleast_2d(self.values[rows]))
+
+    def __len__(self) -> int:
+        return len(self.poses)
+
+    def __repr__(self) -> str:
+        return f"<Scan: {len(self)} traces of {self.quantity} at {in_ghz(self.frequencies)}>"

@@ -1,0 +1,81 @@
+"""The area that each point of a flat scan stands for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nearfar.analysis.arrays import Index, Mask, Real
+from nearfar.analysis.errors import InputError
+
+LARGEST_CELL = 3.0  # in typical cells: a point may fill in for a missing neighbour, but not for a hole
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Areas (m^2), which points are on the rim, the outline's corners (anticlockwise), and the step (m)."""
+
+    area: Real
+    rim: Mask
+    outline: Real
+    step: float
+
+
+def cells(points: Real) -> Cells:
+    """For points (N, 2) in metres."""
+    return _lattice_cells(points) or _voronoi_cells(points)
+
+
+def _lines(values: Real) -> tuple[Index, Real] | None:
+    """Each value's line and the lines' positions, if the values gather tightly on a few."""
+    ordered = np.sort(values)
+    gaps = np.diff(ordered)
+    if not gaps.any():
+        return None
+    breaks = np.flatnonzero(gaps > gaps.max() / 4)
+    first, last = ordered[np.append(0, breaks + 1)], ordered[np.append(breaks, -1)]
+    if (last - first).max() > gaps[breaks].min() / 10:
+        return None
+    line = np.searchsorted(first, values, side="right") - 1
+    return line, np.bincount(line, values) / np.bincount(line)
+
+
+def _lattice_cells(points: Real) -> Cells | None:
+    """A complete rectangular grid needs no triangulation, which would cost more than the transform."""
+    columns, rows = _lines(points[:, 0]), _lines(points[:, 1])
+    if columns is None or rows is None:
+        return None
+    (i, x), (j, y) = columns, rows
+    if len(x) * len(y) != len(points) or np.bincount(i * len(y) + j).max() > 1:
+        return None
+    rim = (i == 0) | (i == len(x) - 1) | (j == 0) | (j == len(y) - 1)
+    outline = np.array([[x[0], y[0]], [x[-1], y[0]], [x[-1], y[-1]], [x[0], y[-1]]])
+    step = max(np.diff(x).max(), np.diff(y).max())
+    return Cells(np.gradient(x)[i] * np.gradient(y)[j], rim, outline, float(step))
+
+
+def _voronoi_cells(points: Real) -> Cells:
+    from scipy.spatial import ConvexHull, Delaunay, KDTree, QhullError
+
+    try:
+        mesh, hull = Delaunay(points), ConvexHull(points)
+    except QhullError:
+        raise InputError(f"the {len(points)} positions of one polarisation do not span an area") from None
+    corners = points[mesh.simplices]
+    after, before = np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners
+    twice_area = np.maximum(abs(after[:, 0, 0] * before[:, 0, 1] - after[:, 0, 1] * before[:, 0, 0]), 1e-30)
+    cotangent = (after * before).sum(axis=2) / twice_area[:, None]
+    opposite = ((after - before) ** 2).sum(axis=2)
+    wedge = cotangent * opposite / 8  # what each edge gives to either of its ends
+    area = np.bincount(
+        mesh.simplices.ravel(), (wedge.sum(axis=1, keepdims=True) - wedge).ravel(), len(points)
+    )
+
+    step = float(np.median(np.sqrt(np.median(opposite, axis=1))))
+    inside = -(points @ hull.equations[:, :2].T + hull.equations[:, 2]).max(axis=1)
+    rim = inside < 0.7 * step
+    if rim.all():
+        area[:] = hull.volume / len(points)
+    else:  # a cell on the rim is open, so it takes the size of the nearest closed one
+        area[~rim] = np.clip(area[~rim], 0, LARGEST_CELL * np.median(area[~rim]))
+        area[rim] = area[~rim][KDTree(points[~rim]).query(points[rim])[1]]
+    return Cells(area, rim, points[hull.vertices], step)

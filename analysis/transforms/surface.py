@@ -1,0 +1,123 @@
+"""A scan's poses read as a surface that the field passes through."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nearfar.analysis.arrays import Index, Mask, Real
+from nearfar.analysis.aut import AUT
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.frames import Z, axes_about, unit
+from nearfar.analysis.poses import Poses
+from nearfar.analysis.region import Region
+from nearfar.analysis.transforms.cells import cells
+
+PARALLEL = np.cos(np.radians(5))
+FLAT = 0.05  # the largest rms distance from a plane, over the rms size within it
+FEWEST_SAMPLES = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Vectors are in the surface's own `axes` (columns, in the range frame).
+
+    The tangential field times the area is the sum of `value * element` over the samples at a place.
+    """
+
+    axes: Real
+    position: Real
+    normal: Real  # away from the AUT
+    element: Real
+    rim: Mask
+    step: float
+    region: Region
+    dual_polarised: bool
+
+
+def plane_normal(poses: Poses) -> Real | None:
+    """The normal, away from the AUT, of the plane that the poses lie in and look through; else None."""
+    if len(poses) < FEWEST_SAMPLES:
+        raise InputError(f"{len(poses)} samples are too few for a far field")
+    position = np.ascontiguousarray(poses.position.T)
+    variance, axes = np.linalg.eigh(np.cov(position))
+    if variance[1] <= 1e-4 * variance[2] or variance[2] < 1e-18:
+        raise InputError("the poses lie along one line, and a far field needs a surface")
+    facing = poses.look @ axes[:, 0]
+    normal = -np.sign(facing.sum()) * axes[:, 0]
+    return normal if variance[0] < FLAT**2 * variance[1] and (poses.look @ normal).max() < -PARALLEL else None
+
+
+def polarisation_groups(polarisation: Real) -> list[Index] | None:
+    """The samples of each polarisation, the commonest first; None if there are more than three."""
+    groups, left = [], np.arange(len(polarisation))
+    while len(left) and len(groups) < 3:
+        same = abs(polarisation @ polarisation[left[0]])[left] > PARALLEL
+        groups.append(left[same])
+        left = left[~same]
+    return None if len(left) else sorted(groups, key=len, reverse=True)
+
+
+def merge_places(position: Real) -> tuple[Index, Real]:
+    """Gather the samples taken at one place: each sample's place, and the places' positions."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    tree = KDTree(position)
+    # Past up to three samples of the same place, the next neighbour is a step away.
+    step = np.median(tree.query(position, k=[min(5, len(position))])[0])
+    pairs = tree.query_pairs(step / 8, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(position),) * 2)
+    place = connected_components(links, directed=False)[1]
+    return place, np.stack([np.bincount(place, x) for x in position.T], axis=1) / np.bincount(place)[:, None]
+
+
+def dual_vectors(polarisation: Real, place: Index) -> tuple[Real, bool]:
+    """What each sample adds to the least-squares field at its place, and whether most places have two."""
+    gram = np.zeros((place.max() + 1, 3, 3))
+    np.add.at(gram, place, polarisation[:, :, None] * polarisation[:, None, :])
+    inverse = np.linalg.pinv(gram, rcond=0.02, hermitian=True)
+    both = np.einsum("nij,nji->n", inverse, gram) > 1.5
+    return np.einsum("nij,nj->ni", inverse[place], polarisation), bool(both.mean() > 0.5)
+
+
+def flat_surface(poses: Poses, normal: Real, aut: AUT) -> Surface:
+    axes = axes_about(normal)
+    position, polarisation = poses.position @ axes, poses.polarisation @ axes
+    polarisation[:, 2] = 0
+    element, rim = np.zeros_like(position), np.zeros(len(poses), bool)
+    groups = polarisation_groups(polarisation)
+    if groups and len(groups) <= 2:
+        # Each polarisation covers the plane on its own, so the two need not share positions.
+        groups = groups[:1] + [g for g in groups[1:] if _spans_area(position[g, :2])]
+        directions = np.array([_mean_direction(polarisation[g]) for g in groups])
+        layers = [cells(position[g, :2]) for g in groups]
+        for g, layer, p, dual in zip(groups, layers, directions, np.linalg.pinv(directions).T, strict=True):
+            element[g] = np.outer(layer.area * np.sign(polarisation @ p)[g], dual)
+            rim[g] = layer.rim
+        dual_polarised = len(groups) == 2
+    else:
+        place, centres = merge_places(position)
+        layers = [cells(centres[:, :2])]
+        duals, dual_polarised = dual_vectors(polarisation, place)
+        element, rim = duals * layers[0].area[place, None], layers[0].rim[place]
+    height = position[:, 2].mean()
+    if height <= 0:
+        raise InputError(
+            "the probe looks away from the origin, where the AUT's aperture should be: check z and nz"
+        )
+    # What is valid is what every polarisation supports.
+    outlines = [np.insert(layer.outline, 2, height, axis=1) @ axes.T for layer in layers]
+    walls = [Region.through(outline, normal, aut.corners[:4]).normals for outline in outlines]
+    region = Region(normal, np.unique(np.vstack(walls).round(12), axis=0))
+    return Surface(
+        axes, position, Z, element, rim, max(layer.step for layer in layers), region, dual_polarised
+    )
+
+
+def _spans_area(points: Real) -> bool:
+    return len(points) >= 4 and np.linalg.cond(np.cov(points.T)) < 1e4
+
+
+def _mean_direction(vectors: Real) -> Real:
+    return unit(np.sign(vectors @ vectors[0]) @ vectors)

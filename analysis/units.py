@@ -1,0 +1,40 @@
+"""Free-space constants, and the conversions between SI and what people read."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+C0 = 299_792_458.0  # m/s
+ETA = 376.730_313_412  # ohm
+MM = 1e-3
+GHZ = 1e9
+
+
+def wavenumber(frequency: Any) -> Any:
+    """rad/m, from Hz."""
+    return 2 * np.pi * frequency / C0
+
+
+def db20(amplitude: ArrayLike) -> Any:
+    """The level of an amplitude. Zero gives -300 dB, which plots and JSON can hold."""
+    return 20 * np.log10(np.maximum(np.abs(amplitude), 1e-15))
+
+
+def db10(power: ArrayLike) -> Any:
+    """The level of a power, with the same floor."""
+    return db20(np.sqrt(power))
+
+
+def in_mm(lengths: ArrayLike) -> str:
+    """Lengths in metres as text: '30 mm' or '(0, 5, 30) mm'."""
+    text = ", ".join(f"{round(x / MM, 2) + 0.0:g}" for x in np.ravel(lengths))
+    return f"({text}) mm" if np.ndim(lengths) else f"{text} mm"
+
+
+def in_ghz(frequencies: ArrayLike) -> str:
+    """Frequencies in Hz as text: a short list, or the band."""
+    values = np.ravel(frequencies) / GHZ
+    if len(values) > 6:
+        return f"{values[0]:g} to {values[-1]:g} GHz in {len(values)} points"
+    return ", ".join(f"{f:g}" for f in values) + " GHz"
