@@ -1,0 +1,155 @@
+"""An embedded Tiled catalogue: no port and no server process. Only this module imports Tiled."""
+
+import logging
+import shutil
+import sqlite3
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from bluesky_tiled_plugins import TiledWriter
+from bluesky_tiled_plugins.exporters import json_seq_exporter
+from databroker import Broker
+from tiled.catalog import from_uri
+from tiled.client import Context, from_context
+from tiled.client.container import Container
+from tiled.media_type_registration import default_serialization_registry
+from tiled.server.app import build_app
+
+from nearfar.store.encoding import Document, jsonable
+from nearfar.store.results import Result
+
+Documents = Iterator[tuple[str, Document]]
+
+_BATCH = 2000  # events in one request; 51 MB of traces at 1601 frequencies
+_BY_TIME = ("start.time", 1)  # Tiled's own order is that of indexing, which a repair upsets
+
+default_serialization_registry.register("BlueskyRun", "application/json-seq", json_seq_exporter)
+
+
+class Catalog:
+    """The catalogue in `folder`. Opening fails if it is damaged or lacks any of the runs that it `holds`."""
+
+    def __init__(self, folder: Path, holds: int) -> None:
+        self._arrays = folder / "arrays"
+        nodes, tables = folder / "catalog.sqlite", folder / "tables.sqlite"
+        if holds:
+            self._arrays.stat()
+            _check_database(nodes)
+            _check_database(tables)
+        self._arrays.mkdir(parents=True, exist_ok=True)
+        tables.touch()
+        tree = from_uri(
+            f"sqlite:///{nodes.as_posix()}",
+            init_if_not_exists=True,
+            writable_storage=[str(self._arrays), f"sqlite:///{tables.as_posix()}"],
+            specs=[{"name": "CatalogOfBlueskyRuns", "version": "3.0"}],
+        )
+        logging.getLogger("tiled.server.app").setLevel(logging.WARNING)  # or it announces its version
+        self._context = Context.from_app(build_app(tree))
+        try:
+            self._root = from_context(self._context)
+            self.client = self._root.v3.sort(_BY_TIME)
+            if len(self._root) < holds:
+                raise LookupError("runs are missing")
+        except BaseException:
+            self.close()
+            raise
+
+    def add(self, documents: Callable[[], Documents]) -> None:
+        """Write the run that `documents()` yields, which is read twice."""
+        # The normaliser copies and validates each event, at many times the cost of storing it.
+        writer = TiledWriter(self._root, normalizer=None, batch_size=_BATCH, max_array_size=0)
+        uid, stopped = "", False
+        for name, doc in _for_tiled(documents(), _widest_kinds(documents())):
+            uid, stopped = uid or doc["uid"], name == "stop"
+            writer(name, doc)
+        if not stopped:
+            # Only a stop makes the writer send its last batch, so a running run borrows one.
+            writer("stop", {"run_start": uid, "uid": "", "time": 0.0, "exit_status": "abort"})
+            node = self._node(uid)
+            node.replace_metadata({"start": node.item["attributes"]["metadata"]["start"]}, drop_revision=True)
+
+    def remove(self, uid: str) -> None:
+        with suppress(KeyError):
+            self._node(uid)
+            self._root.delete_contents(uid, recursive=True, external_only=False)
+        shutil.rmtree(self._arrays / uid, ignore_errors=True)  # an array that a kill left unregistered
+
+    def show_results(self, uid: str, results: list[Result]) -> None:
+        shown = jsonable([asdict(result) for result in results], searchable=True)
+        self._node(uid).update_metadata({"results": shown}, drop_revision=True)
+
+    def close(self) -> None:
+        self._context.close()
+
+    def _node(self, uid: str) -> Any:
+        return Container.__getitem__(self._root, uid)  # the catalogue's own look-up takes prefixes too
+
+
+class CurrentBroker(Broker):
+    """A Broker that asks for the `current` client at each look-up, so `db[-1]` is the scan just ended."""
+
+    def __init__(self, current: Callable[[], Any]) -> None:
+        self._current = current
+        super().__init__(current().v2.sort(_BY_TIME))
+
+    def __getitem__(self, key: Any) -> Any:
+        self._refresh()
+        return super().__getitem__(key)
+
+    def __call__(self, text_search: str | None = None, **kwargs: Any) -> Any:
+        self._refresh()
+        return super().__call__(text_search, **kwargs)
+
+    def _refresh(self) -> None:
+        self._catalog = self._current().v2.sort(_BY_TIME)
+
+
+def _check_database(path: Path) -> None:
+    """Raise if the file is missing, cut short or not SQLite."""
+    with closing(sqlite3.connect(f"{path.as_uri()}?mode=rw", uri=True)) as database:
+        database.execute("SELECT count(*) FROM sqlite_master").fetchall()
+
+
+def _widest_kinds(documents: Documents) -> dict[str, type]:
+    """`float` or `complex` for each field that ever holds one, since Tiled goes by the first it sees."""
+    kinds: dict[str, set[type]] = defaultdict(set)
+    for name, doc in documents:
+        if name == "event":
+            for key, value in doc["data"].items():
+                is_array = isinstance(value, np.ndarray | list)
+                kinds[key].add(np.asarray(value).dtype.type if is_array else type(value))
+    return {
+        key: widest
+        for widest, family in ((float, float | np.floating), (complex, complex | np.complexfloating))
+        for key, found in kinds.items()
+        if any(issubclass(kind, family) for kind in found)
+    }
+
+
+def _for_tiled(documents: Documents, kinds: dict[str, type]) -> Documents:
+    """The documents as Tiled can hold them. Complex values gain a last axis of real and imaginary parts."""
+    for name, doc in documents:
+        if name == "event":
+            data = doc["data"]
+            for key, value in data.items():
+                if kinds.get(key) is complex:
+                    data[key] = np.stack([np.real(value), np.imag(value)], axis=-1)
+                elif kinds.get(key) is float and isinstance(value, int):
+                    data[key] = float(value)
+            yield name, doc
+            continue
+        if name == "descriptor":
+            for key, field in doc["data_keys"].items():
+                if key in kinds:
+                    field["dtype_numpy"] = "<f8"
+                if kinds.get(key) is complex:
+                    field.update(dtype="array", shape=[*field["shape"], 2])
+                elif key in kinds and field["dtype"] == "integer":
+                    field["dtype"] = "number"
+        yield name, jsonable(doc, searchable=True)

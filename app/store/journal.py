@@ -1,0 +1,148 @@
+"""The journal: a run's documents in one append-only file, each on disk before the scan goes on."""
+
+import os
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from filelock import FileLock, Timeout
+
+from nearfar.analysis.errors import NearfarWarning, StorageError
+from nearfar.store.encoding import Document, pack, unpack
+
+VERSION = 1
+_MAGIC = b"nearfar journal\n"
+_MARKER = b"\xf5NFR"
+_HEADER = struct.Struct("<16sI")  # magic, format version
+_RECORD = struct.Struct("<4sII")  # marker, length and CRC-32 of the payload
+_SEARCH_BYTES = 1 << 20
+
+_sync = getattr(os, "fdatasync", os.fsync)
+
+
+class Journal:
+    """A new journal, locked for as long as it is being written. Failures are `OSError`."""
+
+    def __init__(self, path: Path) -> None:
+        self._lock = _lock_of(path)
+        self._lock.acquire(timeout=2)
+        try:
+            self._file = path.open("xb", buffering=0)
+        except OSError:
+            self._lock.release()
+            raise
+        self._size = 0
+        for folder in path.parents[:2]:
+            _sync_folder(folder)
+
+    def append(self, name: str, doc: Document) -> None:
+        payload = pack(name, doc)
+        header = b"" if self._size else _HEADER.pack(_MAGIC, VERSION)
+        record = header + _RECORD.pack(_MARKER, len(payload), zlib.crc32(payload)) + payload
+        try:
+            rest = memoryview(record)
+            while rest:
+                rest = rest[self._file.write(rest) :]
+            _sync(self._file.fileno())
+        except OSError:
+            with suppress(OSError):  # a short stop document may yet fit in place of the torn record
+                self._file.seek(self._size)
+                self._file.truncate()
+            raise
+        self._size += len(record)
+
+    def close(self) -> None:
+        with suppress(OSError):  # every record has been synced already
+            self._file.close()
+        self._lock.release()
+
+
+def is_live(path: Path) -> bool:
+    """Whether a writer, in any process, still holds this journal."""
+    try:
+        with _lock_of(path).acquire(timeout=0.05, poll_interval=0.01):  # outwaits another reader's look
+            return False
+    except Timeout:
+        return True
+    except OSError:  # a read-only copy
+        return False
+
+
+def read_journal(path: Path) -> Iterator[tuple[str, Document]]:
+    """Every intact record. A torn tail is ignored; other damage is skipped with a warning."""
+    try:
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            _check_header(path, file.read(_HEADER.size))
+            at = _HEADER.size
+            while at < size:
+                if (record := _record_at(file, at, size)) is not None:
+                    at = file.tell()
+                    yield record
+                    continue
+                following = _next_record(file, at + 1, size)
+                if following < size or not _is_torn(file, at, size):
+                    message = f"{path} is damaged: bytes {at} to {following} were skipped"
+                    warnings.warn(message, NearfarWarning, stacklevel=2)
+                at = following
+    except OSError as fault:
+        raise StorageError(f"cannot read {path}: {fault.strerror or fault}") from fault
+
+
+def _check_header(path: Path, header: bytes) -> None:
+    if len(header) < _HEADER.size or not header.startswith(_MAGIC):
+        raise StorageError(f"{path} is not a nearfar journal")
+    if (version := _HEADER.unpack(header)[1]) > VERSION:
+        raise StorageError(
+            f"{path} has format version {version}, and this nearfar reads up to {VERSION}: upgrade nearfar"
+        )
+
+
+def _record_at(file: BinaryIO, at: int, size: int) -> tuple[str, Document] | None:
+    file.seek(at)
+    with suppress(struct.error, ValueError, TypeError):
+        marker, length, crc = _RECORD.unpack(file.read(_RECORD.size))
+        fits = marker == _MARKER and at + _RECORD.size + length <= size
+        if fits and zlib.crc32(payload := file.read(length)) == crc:
+            return unpack(payload)
+    return None
+
+
+def _next_record(file: BinaryIO, start: int, size: int) -> int:
+    """Where the first intact record from `start` on begins, or `size`."""
+    for block_at in range(start, size, _SEARCH_BYTES):
+        file.seek(block_at)
+        block = file.read(_SEARCH_BYTES + len(_MARKER) - 1)
+        found = -1
+        while (found := block.find(_MARKER, found + 1)) >= 0:
+            if _record_at(file, block_at + found, size) is not None:
+                return block_at + found
+    return size
+
+
+def _is_torn(file: BinaryIO, at: int, size: int) -> bool:
+    """Whether the last record was cut short, or left as zeros by a power cut."""
+    file.seek(at)
+    head = file.read(_RECORD.size)
+    if len(head) < _RECORD.size or not any(head):
+        return True
+    marker, length, _ = _RECORD.unpack(head)
+    return marker == _MARKER and at + _RECORD.size + length > size
+
+
+def _lock_of(path: Path) -> FileLock:
+    return FileLock(path.with_suffix(".lock"), thread_local=False)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make a new file's name survive a power cut, where the system can (Windows cannot open a folder)."""
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)

@@ -1,0 +1,182 @@
+"""Reading runs from their journals: the documents, and a summary for listing."""
+
+import json
+import uuid
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from nearfar.analysis.errors import NearfarWarning, StorageError
+from nearfar.analysis.formats.atomic import replacing
+from nearfar.store.encoding import Document
+from nearfar.store.journal import is_live, read_journal
+
+JOURNAL = "documents.journal"
+_SUMMARY_VERSION = 1
+_INTERRUPTED = "interrupted: the program ended before the run did"
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a listing shows of one run.
+
+    `time` is the start, in seconds since 1970. `samples` counts the distinct events of the primary stream,
+    out of `planned`. `status` is "running", "success", "abort", "fail" or "interrupted". `resumes` is the
+    uid of the first run of the scan that this one continues.
+    """
+
+    uid: str
+    scan_id: int | None
+    plan_name: str
+    time: float
+    samples: int
+    planned: int | None
+    status: str
+    reason: str
+    resumes: str | None
+    operator: str | None
+    aut_name: str | None
+    notes: str | None
+
+
+def list_runs(folder: Path) -> list[Run]:
+    """The runs under `folder`, newest first. One that cannot be read is left out, with a warning."""
+    try:
+        entries = list(folder.iterdir())
+    except FileNotFoundError:
+        return []
+    except OSError as fault:
+        raise StorageError(f"cannot read {folder}: {fault.strerror or fault}") from fault
+    runs = []
+    for entry in entries:
+        if entry.name.startswith("."):  # left by a file manager
+            continue
+        try:
+            runs.append(_summary(entry))
+        except (StorageError, OSError, KeyError, TypeError, ValueError) as fault:
+            if not _is_starting(entry):
+                warnings.warn(f"{entry} is not listed as a run: {fault}", NearfarWarning, stacklevel=3)
+    return sorted(runs, key=lambda run: (run.time, run.scan_id or 0), reverse=True)
+
+
+def read_documents(folder: Path) -> Iterator[tuple[str, Document]]:
+    """The documents of the run in `folder`, each event once, with a stop unless it is still running."""
+    path = folder / JOURNAL
+    live = is_live(path)  # asked first: a writer that has gone by now can add nothing
+    records = read_journal(path)
+    name, start = next(records, ("", {}))
+    if name != "start":
+        raise StorageError(f"{path} has no start document")
+    yield name, start
+
+    streams: dict[str, str] = {}
+    seen: set[tuple[str, int]] = set()
+    latest = start["time"]
+    for name, doc in _without_pages(records):
+        if name == "descriptor":
+            streams[doc["uid"]] = doc.get("name", "primary")
+        elif name == "event":
+            key = doc["descriptor"], doc["seq_num"]
+            if key in seen or key[0] not in streams:  # replayed after a pause, or its descriptor is damaged
+                continue
+            seen.add(key)
+        latest = doc.get("time", latest)
+        yield name, doc
+        if name == "stop":
+            return
+    if not live:
+        stop = {
+            "uid": _made_up_stop_uid(start["uid"]),
+            "run_start": start["uid"],
+            "time": latest,
+            "exit_status": "abort",
+            "reason": _INTERRUPTED,
+            "num_events": dict(Counter(streams[descriptor] for descriptor, _ in seen)),
+        }
+        yield "stop", stop
+
+
+def journal_stamp(folder: Path) -> list[int]:
+    """A value that changes whenever the run's journal does."""
+    stat = (folder / JOURNAL).stat()
+    return [stat.st_size, stat.st_mtime_ns]
+
+
+def _without_pages(records: Iterator[tuple[str, Document]]) -> Iterator[tuple[str, Document]]:
+    for name, doc in records:
+        if name != "event_page":
+            yield name, doc
+            continue
+        for row in range(len(doc["seq_num"])):
+            event = {key: doc[key][row] for key in ("uid", "time", "seq_num")}
+            for part in ("data", "timestamps", "filled"):
+                event[part] = {key: column[row] for key, column in doc.get(part, {}).items()}
+            yield "event", {**event, "descriptor": doc["descriptor"]}
+
+
+def _made_up_stop_uid(run_uid: str) -> str:
+    return str(uuid.uuid5(uuid.NAMESPACE_OID, f"nearfar interrupted {run_uid}"))
+
+
+def _is_starting(folder: Path) -> bool:
+    """Whether a writer has made the folder and has yet to put the start document in it."""
+    with suppress(OSError):
+        names = {path.name for path in folder.iterdir()}
+        return not names or (any(name.endswith(".lock") for name in names) and is_live(folder / JOURNAL))
+    return False
+
+
+def _summary(folder: Path) -> Run:
+    cache = folder / "summary.json"
+    stamp = {"format_version": _SUMMARY_VERSION, "journal": journal_stamp(folder), "folder": folder.name}
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        cached = json.loads(cache.read_bytes())
+        if cached["stamp"] == stamp:
+            return Run(**cached["run"])
+    run = _summarise(folder)
+    if run.status != "running":
+        with suppress(StorageError), replacing(cache) as scratch:  # a full or read-only disk still lists
+            scratch.write_text(json.dumps({"stamp": stamp, "run": asdict(run)}, indent=1), encoding="utf-8")
+    return run
+
+
+def _summarise(folder: Path) -> Run:
+    documents = read_documents(folder)
+    _, start = next(documents)
+    if start["uid"] != folder.name:
+        raise StorageError(f"it holds run {start['uid']}, and must have that name")
+    primary, samples, status, reason = set(), 0, "running", ""
+    for name, doc in documents:
+        if name == "descriptor" and doc.get("name", "primary") == "primary":
+            primary.add(doc["uid"])
+        elif name == "event":
+            samples += doc["descriptor"] in primary
+        elif name == "stop":
+            status = "interrupted" if doc["uid"] == _made_up_stop_uid(folder.name) else doc["exit_status"]
+            reason = str(doc.get("reason") or "")
+    return Run(
+        uid=start["uid"],
+        scan_id=_whole(start.get("scan_id")),
+        plan_name=str(start.get("plan_name", "")),
+        time=float(start["time"]),
+        samples=samples,
+        planned=_whole(start.get("num_points")),
+        status=status,
+        reason=reason,
+        resumes=_text(start.get("resumes")),
+        operator=_text(start.get("operator")),
+        aut_name=_text(start.get("aut_name")),
+        notes=_text(start.get("notes")),
+    )
+
+
+def _whole(value: Any) -> int | None:
+    return value if isinstance(value, int) else None
+
+
+def _text(value: Any) -> str | None:
+    return None if value is None else str(value)
