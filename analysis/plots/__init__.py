@@ -1,0 +1,29 @@
+"""Figures, labelled in mm, GHz, degrees and dB.
+
+Each `plot_` function returns a matplotlib figure. It draws into `figure` if given one, such as
+`plt.figure()`, and otherwise into a new one that needs neither pyplot nor a display, and that appears by
+itself as the result of an IPython line or a notebook cell. Frequencies are in Hz; leaving one out means the
+middle of the band.
+"""
+
+from nearfar.analysis.plots.cuts import plot_cuts
+from nearfar.analysis.plots.directivity import plot_directivity
+from nearfar.analysis.plots.display import show
+from nearfar.analysis.plots.files import save_figures
+from nearfar.analysis.plots.live import LivePlot
+from nearfar.analysis.plots.lobes import plot_3d
+from nearfar.analysis.plots.near_field import plot_near_field
+from nearfar.analysis.plots.preview import plot_preview
+from nearfar.analysis.plots.uv import plot_uv
+
+__all__ = [
+    "LivePlot",
+    "plot_3d",
+    "plot_cuts",
+    "plot_directivity",
+    "plot_near_field",
+    "plot_preview",
+    "plot_uv",
+    "save_figures",
+    "show",
+]

@@ -1,0 +1,151 @@
+"""One figure that follows a scan."""
+
+import logging
+from pathlib import Path
+from time import perf_counter
+from typing import Any, Protocol
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from nearfar.analysis.aut import AUT
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.plots import display, style
+from nearfar.analysis.plots.directivity import draw_directivity
+from nearfar.analysis.plots.near_field import Samples
+from nearfar.analysis.plots.uv import draw_total, hemisphere
+from nearfar.analysis.plots.view import View
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.units import in_ghz
+
+log = logging.getLogger(__name__)
+DUTY = 0.1  # the share of the time that drawing may take from the scan
+PUMP_INTERVAL = 0.05  # seconds between turns of a window's event loop
+SIZE = (9.0, 7.2)
+
+
+class Result(Protocol):
+    """What is drawn of a `LiveResult`, whose module imports bluesky."""
+
+    @property
+    def uid(self) -> str: ...
+    @property
+    def scan(self) -> Scan | None: ...
+    @property
+    def pattern(self) -> Pattern | None: ...
+    @property
+    def problem(self) -> str: ...
+    @property
+    def progress(self) -> tuple[tuple[int, float], ...]: ...
+    @property
+    def final(self) -> bool: ...
+
+
+class Live(Protocol):
+    @property
+    def result(self) -> Result | None: ...
+
+
+class LivePlot:
+    """Shows the near field, the far field and the directivity of `live.result` as they develop.
+
+    The figure is updated in place in a notebook or in a window. With neither, and for the rest of a run whose
+    window has been closed, it is saved as a PNG at `path`.
+    """
+
+    def __init__(self, live: Live, path: str | Path) -> None:
+        self.live, self.path = live, Path(path)
+        self.figure: Figure | None = None
+        self._drawn: Result | None = None
+        self._window = False
+        self._output: Any = None
+        self._next_draw = self._next_pump = 0.0
+        self._complained = False
+
+    def refresh(self, force: bool = False) -> None:
+        """Draw a new result, unless drawing has used up its share of the time and `force` is false.
+
+        Call it often, on the main thread. A failure is logged, once a run, and never raised.
+        """
+        try:
+            result = self.live.result
+            if (
+                result is not None
+                and result is not self._drawn
+                and (force or perf_counter() >= self._next_draw)
+            ):
+                self._draw(result)
+            elif self._window and perf_counter() >= self._next_pump:
+                self._pump()
+        except Exception as fault:
+            self._window = False
+            if not self._complained:
+                log.warning("the live figure could not be updated: %s", fault)
+                log.debug("the live figure's failure", exc_info=True)
+            self._complained = True
+
+    def _draw(self, result: Result) -> None:
+        began = perf_counter()
+        new_run = self._drawn is None or self._drawn.uid != result.uid
+        self._drawn = result
+        if new_run:
+            self._output, self._complained = None, False
+        try:
+            self._window = self._window and self.figure is not None and display.is_open(self.figure)
+            self.figure = _compose(result, self.figure if self._window else None)
+            self._present(self.figure, new_run)
+        finally:
+            self._next_draw = began + (perf_counter() - began) / DUTY
+
+    def _present(self, figure: Figure, new_run: bool) -> None:
+        if display.in_notebook():
+            from IPython.display import DisplayHandle
+
+            first, self._output = self._output is None, self._output or DisplayHandle()
+            send = self._output.display if first else self._output.update
+            send({"image/png": display.png(figure)}, raw=True)
+            return
+        if new_run and not self._window and display.has_windows():
+            display.open_window(figure)
+            self._window = True
+        if self._window:
+            # Painting happens while events are pumped, and so counts towards the time taken.
+            figure.canvas.draw_idle()
+            self._pump()
+        else:
+            display.save(figure, self.path, dpi=100)
+
+    def _pump(self) -> None:
+        if self.figure is not None and display.is_open(self.figure):
+            self.figure.canvas.flush_events()
+        else:
+            self._window = False
+        self._next_pump = perf_counter() + PUMP_INTERVAL
+
+
+def _compose(result: Result, figure: Figure | None) -> Figure:
+    scan, pattern = result.scan, result.pattern
+    view = View(pattern, None) if pattern else None
+    samples = Samples(scan, view.frequency if view else None) if scan else None
+    title = "Finished" if result.final else "Scanning"
+    if scan and samples:
+        title += f", {len(scan):,} samples at {in_ghz(samples.frequency)}"
+    # Half a scan always looks truncated, so warnings wait for the end.
+    notes = [result.problem] if result.problem else pattern.warnings if pattern and result.final else ()
+    figure = style.sheet(figure, SIZE, title, scan.aut if scan else AUT(), notes)
+    (level, phase), (far, trend) = figure.subplots(2, 2)
+    if samples:
+        samples.draw(figure, [samples.strongest], [level], [phase])
+    if view:
+        heading = "Far field, in the AUT's frame" if view.pattern.aut.tilt[0] else "Far field"
+        image = draw_total(far, view, heading, view.field(hemisphere(view)))
+        style.colour_bar(figure, image, far, style.LEVEL_LABEL)
+    if result.progress:
+        counts, dbi = np.transpose(result.progress)
+        draw_directivity(trend, counts, dbi, "Samples", f"Directivity {dbi[-1]:.2f} dBi")
+        trend.set_xlim(0, 1.05 * counts.max())
+    for axes, name in ((level, "near field"), (phase, "phase"), (far, "far field"), (trend, "directivity")):
+        if not axes.has_data():
+            axes.set_axis_off()
+            axes.text(0.5, 0.5, f"No {name}{'' if result.final else ' yet'}", ha="center", color=style.GREY)
+    return figure

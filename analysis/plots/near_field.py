@@ -1,0 +1,81 @@
+"""The samples as they were measured."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nearfar.analysis.plots import style
+from nearfar.analysis.plots.charts import chart, polarisations
+from nearfar.analysis.scan import Scan, nearest_frequency
+from nearfar.analysis.units import db20, in_ghz
+
+PEAKS = {"s21": "|S21| of {:.1f} dB", "s11": "|S11| of {:.1f} dB", "field": "of {:.1f} dBV/m"}
+
+
+def plot_near_field(scan: Scan, frequency: float | None = None, *, figure: Figure | None = None) -> Figure:
+    """Raw magnitude and phase for each polarisation, not interpolated, and blank where samples are missing.
+
+    A sample taken with the probe turned by 180 degrees has its sign put back, so that the phase is continuous.
+    """
+    samples = Samples(scan, frequency)
+    title = ", ".join(filter(None, [f"Near field at {in_ghz(samples.frequency)}", samples.chart.note]))
+    count = len(samples.names)
+    size = (10, 4.4) if count == 1 else (1.2 + 3.6 * count, 7.2)
+    figure = style.sheet(figure, size, title, scan.aut, scan.warnings)
+    levels, phases = figure.subplots(*((1, 2) if count == 1 else (2, count))).reshape(2, count)
+    samples.draw(figure, range(count), levels, phases)
+    return figure
+
+
+class Samples:
+    """A scan at one frequency, sorted by polarisation."""
+
+    def __init__(self, scan: Scan, frequency: float | None) -> None:
+        band = scan.frequencies
+        middle = int(np.argmin(abs(band - band[[0, -1]].mean())))
+        column = middle if frequency is None else nearest_frequency(band, frequency)
+        self.frequency, self.chart = band[column], chart(scan.poses)
+        values = scan.values[:, column].copy()
+        self.names, self.groups = [], []
+        for name, rows, sign in polarisations(scan.poses, self.chart.pole):
+            self.names.append(name)
+            self.groups.append(rows)
+            if scan.quantity != "s11":  # a reflection passes the probe twice
+                values[rows] *= sign
+        peak = db20(values).max()
+        self.level, self.phase = db20(values) - peak, np.angle(values, deg=True)
+        self.phase[values == 0] = np.nan
+        self.scale = f"Relative to peak {PEAKS[scan.quantity].format(peak)} (dB)"
+
+    @property
+    def strongest(self) -> int:
+        return int(np.argmax([self.level[rows].max() for rows in self.groups]))
+
+    def draw(
+        self, figure: Figure, which: Sequence[int], levels: Sequence[Axes], phases: Sequence[Axes]
+    ) -> None:
+        """Draw the chosen polarisations, each into its own pair of axes."""
+        groups, labels = [self.groups[i] for i in which], self.chart.labels
+        floor = float(np.clip(self.level.min(), -style.DEEP_RANGE_DB, -0.1))
+        if len(labels) == 1:
+            for rows, level, phase in zip(groups, levels, phases, strict=True):
+                rows = rows[np.argsort(self.chart.places[rows, 0])]
+                x = self.chart.places[rows, 0]
+                level.plot(x, self.level[rows], ".-", color=style.BLUE, linewidth=1)
+                phase.plot(*style.unjoined(x, self.phase[rows]), ".-", color=style.BLUE, linewidth=1)
+                level.set_ylim(floor * 1.05, -floor * 0.05)
+                phase.set(ylim=(-190, 190), yticks=style.PHASE_TICKS)
+        else:
+            pictures, extent = self.chart.raster(groups)
+            for shown, level, phase in zip(pictures, levels, phases, strict=True):
+                # The last value is the blank that -1 picks.
+                level_scale = style.level_map(level, np.append(self.level, np.nan)[shown], extent, floor)
+                phase_scale = style.phase_map(phase, np.append(self.phase, np.nan)[shown], extent)
+            style.colour_bar(figure, level_scale, list(levels), self.scale)
+            style.colour_bar(figure, phase_scale, list(phases), "Phase (deg)")
+        for row, kind, unit in ((levels, "Magnitude", self.scale), (phases, "Phase", "Phase (deg)")):
+            for i, axes in zip(which, row, strict=True):
+                x, y = (*labels, unit)[:2]
+                style.label(axes, x, y, f"{kind}, probe {self.names[i]}", grid=len(labels) == 1)

@@ -1,0 +1,106 @@
+"""The look that all figures share. It is set on each artist, because rcParams are shared between threads."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from nearfar.analysis.arrays import Real
+from nearfar.analysis.aut import AUT
+from nearfar.analysis.plots.display import Sheet
+
+RANGE_DB = 40.0
+DEEP_RANGE_DB = 60.0  # for cuts and raw samples, where the cross-polar level and the floor should show
+MAGNITUDE, PHASE = "viridis", "twilight"
+PHASE_TICKS = (-180, -90, 0, 90, 180)
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PURPLE, GREY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#666666", "#d7191c"
+LEVEL_LABEL = "Relative to peak (dB)"
+MOST_NOTES = 4
+
+
+def sheet(
+    figure: Figure | None, size: tuple[float, float], title: str, aut: AUT, warnings: Sequence[str] = ()
+) -> Figure:
+    """An empty figure with a title, and the warnings at its foot. A given figure keeps its size."""
+    if figure is None:
+        figure = Sheet(figsize=size)
+    figure.clear()
+    figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.06)
+    width = figure.get_figwidth()
+    heading = textwrap.fill(f"{aut.name}: {title}" if aut.name else title, int(10 * width), max_lines=3)
+    figure.suptitle(heading, fontsize=12, parse_math=False)
+    notes = [textwrap.fill(f"Note: {text}", int(16 * width), max_lines=3) for text in warnings[:MOST_NOTES]]
+    if len(warnings) > MOST_NOTES:
+        notes.append(f"and {len(warnings) - MOST_NOTES} more")
+    if notes:
+        figure.supxlabel("\n".join(notes), x=0.01, ha="left", fontsize=7.5, color=GREY, parse_math=False)
+    return figure
+
+
+def frame_note(aut: AUT) -> str:
+    """What a title must add when the figure turns with a tilted AUT."""
+    theta, phi = np.degrees(aut.tilt)
+    return f", in the AUT's frame (tilted to θ = {theta:.4g}°, φ = {phi:.4g}°)" if theta else ""
+
+
+def label(axes: Axes, x: str = "", y: str = "", title: str = "", *, grid: bool = False) -> None:
+    axes.set_xlabel(x, fontsize=9)
+    axes.set_ylabel(y, fontsize=9)
+    axes.set_title(title, fontsize=10, y=1)  # a stated height spares matplotlib a slow search
+    axes.tick_params(labelsize=8)
+    if grid:
+        axes.grid(color="0.9", linewidth=0.6)
+
+
+def space(figure: Figure, names: Sequence[str]) -> Any:
+    """3-D axes, in which artists are drawn in the order of their zorder."""
+    axes: Any = figure.add_subplot(projection="3d", computed_zorder=False)
+    label(axes, names[0], names[1])
+    axes.set_zlabel(names[2], fontsize=9)
+    axes.view_init(elev=24, azim=-56)
+    for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
+        axis.set_pane_color("white", 0)
+    return axes
+
+
+def fit(axes: Any, low: Real, high: Real) -> None:
+    """Show a box in 3-D with one scale on all axes."""
+    centre, span = (low + high) / 2, 1.05 * np.maximum(high - low, 0.3 * (high - low).max() or 1)
+    x, y, z = np.transpose([centre - span / 2, centre + span / 2])
+    axes.set(xlim=x, ylim=y, zlim=z)
+    axes.set_box_aspect(span, zoom=0.9)
+    for name, length in zip("xyz", span, strict=True):
+        axes.locator_params(name, nbins=max(3, round(6 * length / span.max())))
+
+
+def level_map(axes: Axes, level: Real, extent: Any, floor: float = -RANGE_DB) -> AxesImage:
+    """Levels in dB under the peak, blank where they are NaN."""
+    return axes.imshow(level, MAGNITUDE, vmin=floor, vmax=0, extent=extent, **_RASTER)
+
+
+def phase_map(axes: Axes, phase: Real, extent: Any) -> AxesImage:
+    """Phases in degrees, blank where they are NaN."""
+    return axes.imshow(phase, PHASE, vmin=-180, vmax=180, extent=extent, **_RASTER)
+
+
+# Averaging phases across their wrap would invent colours.
+_RASTER: dict[str, Any] = {"origin": "lower", "interpolation": "nearest"}
+
+
+def colour_bar(figure: Figure, scale: ScalarMappable, axes: Any, text: str, shrink: float = 0.9) -> None:
+    ticks = PHASE_TICKS if scale.get_cmap().name == PHASE else None
+    bar = figure.colorbar(scale, ax=axes, ticks=ticks, shrink=shrink, pad=0.02)
+    bar.set_label(text, fontsize=9)
+    bar.ax.tick_params(labelsize=8)
+
+
+def unjoined(x: Real, phase: Real) -> tuple[Real, Real]:
+    """A phase curve (degrees) with a gap wherever it wraps."""
+    wraps = np.flatnonzero(abs(np.diff(phase)) > 180) + 1
+    return np.insert(x, wraps, np.nan), np.insert(phase, wraps, np.nan)

@@ -1,0 +1,90 @@
+"""Maps of the far field over the direction cosines u and v."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
+
+from nearfar.analysis.arrays import Complex, Real
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.plots import style
+from nearfar.analysis.plots.view import View, relative_phase
+from nearfar.analysis.units import db20, in_ghz
+
+EXTENT = (-1, 1, -1, 1)
+
+
+def plot_uv(pattern: Pattern, frequency: float | None = None, *, figure: Figure | None = None) -> Figure:
+    """Total, vertical and horizontal (Ludwig-3) magnitude and phase in front of the AUT, in its own frame.
+
+    A pattern that reaches behind the AUT gets a map of the total there too.
+    """
+    view = View(pattern, frequency)
+    title = f"Far field at {in_ghz(view.frequency)}{style.frame_note(pattern.aut)}"
+    figure = style.sheet(figure, (11, 7.2), title, pattern.aut, pattern.warnings)
+    top, bottom = figure.subplots(2, 3)
+    parts = view.components(hemisphere(view), "ludwig3")
+    reference, origin = view.phase_reference("ludwig3")
+    levels = draw_total(top[0], view, "Total", np.stack(list(parts.values()), axis=-1))
+    for column, name in enumerate(("vertical", "horizontal"), 1):
+        style.level_map(top[column], db20(parts[name]), EXTENT)
+        phases = style.phase_map(
+            bottom[column], relative_phase(parts[name], reference, style.RANGE_DB), EXTENT
+        )
+        _frame(top[column], view, f"{name.capitalize()} magnitude")
+        _frame(bottom[column], view, f"{name.capitalize()} phase")
+    if view.reaches_behind:
+        draw_total(bottom[0], view, "Total, behind the AUT", view.field(hemisphere(view, -1)), -1)
+    else:
+        bottom[0].set_axis_off()
+        bottom[0].text(0.5, 0.5, _key(view), ha="center", va="center", fontsize=9, linespacing=1.7)
+    if top[0].lines:
+        top[0].legend(loc="upper left", fontsize=7, borderaxespad=0.2, handlelength=1.8, framealpha=0.9)
+    style.colour_bar(figure, levels, top, style.LEVEL_LABEL)
+    style.colour_bar(figure, phases, bottom, f"Relative to {origin} (deg)")
+    return figure
+
+
+def hemisphere(view: View, side: int = 1) -> Real:
+    """The direction of each pixel of a map. Those beyond the horizon are moved on to it."""
+    count = int(np.clip(3 * view.degree, 241, 601)) | 1
+    u, v = np.meshgrid(*[_centres(count)] * 2)
+    sine = np.hypot(u, v)
+    scale = np.maximum(sine, 1)
+    return np.stack([u / scale, v / scale, side * np.sqrt(np.maximum(1 - sine**2, 0))], axis=-1)
+
+
+def draw_total(axes: Axes, view: View, title: str, field: Complex, side: int = 1) -> AxesImage:
+    """The magnitude of a field, with its components along the last axis, given over `hemisphere`."""
+    image = style.level_map(axes, db20(np.linalg.norm(field, axis=-1)), EXTENT)
+    _frame(axes, view, title, side)
+    return image
+
+
+def _centres(count: int) -> Real:
+    return (2 * np.arange(count) + 1) / count - 1
+
+
+def _frame(axes: Axes, view: View, title: str, side: int = 1) -> None:
+    horizon = Circle((0, 0), 1, fill=False, edgecolor=style.GREY, linewidth=0.6)
+    axes.add_patch(horizon)
+    axes.images[0].set_clip_path(horizon)
+    region = view.pattern.region
+    if len(region.normals):
+        edge = region.outline() @ view.axes
+        edge[side * edge[:, 2] < -1e-6] = np.nan
+        halo = withStroke(linewidth=2.2, foreground="white")
+        axes.plot(*edge.T[:2], "k--", linewidth=0.9, path_effects=[halo], label="Valid region")
+    ticks = np.linspace(-1, 1, 5)
+    axes.set(xlim=(-1.02, 1.02), ylim=(-1.02, 1.02), xticks=ticks, yticks=ticks)
+    style.label(axes, "u = sin θ cos φ", "v = sin θ sin φ", title)
+
+
+def _key(view: View) -> str:
+    return (
+        f"Directivity {view.pattern.directivity_dbi(view.frequency):.2f} dBi\n"
+        f"Valid within {np.degrees(view.pattern.region.half_angle):.0f}° of the scan's axis\n"
+        f"Ludwig-3 components\nPhase is blank below \N{MINUS SIGN}{style.RANGE_DB:.0f} dB"
+    )

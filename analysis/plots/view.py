@@ -1,0 +1,61 @@
+"""A pattern as the figures see it: one frequency, the AUT's frame, relative to the peak."""
+
+import numpy as np
+
+from nearfar.analysis.arrays import Complex, Mask, Real
+from nearfar.analysis.directivity import degree
+from nearfar.analysis.frames import Z
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.polarisation import Basis, components
+from nearfar.analysis.units import db20
+
+NULL_DB = -30.0  # a boresight this far under the peak is a null, and its phase is no reference
+
+
+class View:
+    """Directions are unit vectors (..., 3) in the AUT's frame."""
+
+    def __init__(self, pattern: Pattern, frequency: float | None) -> None:
+        source = pattern.sources[pattern.index(frequency)]
+        self.pattern, self.frequency, self.axes = pattern, source.frequency, pattern.aut.axes
+        self.degree = degree(source)
+        towards = pattern.peak(self.frequency).direction
+        self.peak = towards @ self.axes
+        self._scale = np.linalg.norm(pattern.vector(towards, self.frequency))
+
+    @property
+    def reaches_behind(self) -> bool:
+        """Whether the pattern covers more than a hemisphere, or mostly the one behind the AUT."""
+        return self.pattern.reach > np.pi / 2 + 1e-6 or self.pattern.region.axis @ self.axes[:, 2] < 0.1
+
+    def field(self, directions: Real) -> Complex:
+        """The Cartesian field over its peak magnitude; NaN where the method says nothing."""
+        r = directions @ self.axes.T
+        field = self.pattern.vector(r, self.frequency) @ self.axes / self._scale
+        field[r @ self.pattern.region.axis < np.cos(self.pattern.reach) - 1e-9] = np.nan
+        return field
+
+    def components(self, directions: Real, basis: Basis) -> dict[str, Complex]:
+        co = self.pattern.polarisation if basis == "co-cross" else 0.0
+        return components(self.field(directions), directions, basis, co)
+
+    def valid(self, directions: Real) -> Mask:
+        return self.pattern.region.contains(directions @ self.axes.T)
+
+    def phase_reference(self, basis: Basis) -> tuple[complex, str]:
+        """The value whose phase counts as zero, and its name.
+
+        It is the stronger component at boresight, or at the peak if boresight is a null. All components share
+        it, so that one that vanishes there still has a phase, and the phase between them is kept.
+        """
+        parts = self.components(np.array([Z, self.peak]), basis)
+        at = 0 if db20(np.linalg.norm([part[0] for part in parts.values()])) > NULL_DB else 1
+        # Rounding lets the order, not the noise, settle a tie.
+        name = max(reversed(parts), key=lambda name: round(abs(parts[name][at]), 6))
+        component = f"{name}-polar" if basis == "co-cross" else name
+        return complex(parts[name][at]), f"{component} at {('boresight', 'the peak')[at]}"
+
+
+def relative_phase(values: Complex, reference: complex, range_db: float) -> Real:
+    """In degrees; NaN where the level is under the range."""
+    return np.where(db20(values) >= -range_db, np.angle(values * np.conj(reference), deg=True), np.nan)
