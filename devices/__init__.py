@@ -1,0 +1,8 @@
+"""The robot and the network analyser as ophyd devices, and the interfaces of the drivers beneath them."""
+
+from nearfar.devices.robot import Robot
+from nearfar.devices.robots.driver import ArmState, RobotDriver
+from nearfar.devices.vna import VNA
+from nearfar.devices.vnas.driver import Sweep, VNADriver
+
+__all__ = ["VNA", "ArmState", "Robot", "RobotDriver", "Sweep", "VNADriver"]

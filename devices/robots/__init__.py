@@ -1,0 +1,1 @@
+"""Robot drivers, and the one small interface that they share."""

@@ -1,0 +1,1 @@
+"""Network-analyser drivers, and the one small interface that they share."""

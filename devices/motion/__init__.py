@@ -1,0 +1,1 @@
+"""How an arm moves, and what it must not touch."""

@@ -1,0 +1,73 @@
+"""What stands round the arm. Metres, range frame."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from nearfar.analysis.arrays import Real
+from nearfar.analysis.aut import AUT
+from nearfar.analysis.frames import axes_about
+
+FCL_SLACK = 1e-4  # FCL's distances can be this much too large
+
+
+@dataclass(frozen=True, eq=False)
+class Obstacle:
+    """A box, or a cylinder along its own z axis with its diameter as width and height."""
+
+    name: str
+    shape: Literal["box", "cylinder"]
+    centre: Real
+    size: Real
+    axes: Real = field(default_factory=lambda: np.eye(3))
+
+    def depth(self, points: Real) -> Real:
+        """The distance from points (..., 3) to the solid; zero inside."""
+        local = (points - self.centre) @ self.axes
+        if self.shape == "cylinder":
+            radial = np.hypot(local[..., 0], local[..., 1]) - self.size[0] / 2
+            return np.hypot(np.maximum(radial, 0), np.maximum(abs(local[..., 2]) - self.size[2] / 2, 0))
+        return np.linalg.norm(np.maximum(abs(local) - self.size / 2, 0), axis=-1)
+
+    def distance(self, start: Real, end: Real, radius: float) -> Real:
+        """To capsules between points (N, 3); negative on contact."""
+        import fcl
+
+        lengths, axes, middles = (
+            np.linalg.norm(end - start, axis=1),
+            axes_about(end - start),
+            (start + end) / 2,
+        )
+        gaps = [
+            fcl.distance(
+                fcl.CollisionObject(fcl.Capsule(radius, length), fcl.Transform(turn, middle)), self._solid
+            )
+            for length, turn, middle in zip(lengths, axes, middles, strict=True)
+        ]
+        return np.array(gaps) - FCL_SLACK
+
+    @cached_property
+    def _solid(self) -> Any:
+        import fcl
+
+        size = np.maximum(self.size, 1e-6)
+        shape = fcl.Box(*size) if self.shape == "box" else fcl.Cylinder(size[0] / 2, size[2])
+        return fcl.CollisionObject(shape, fcl.Transform(self.axes, self.centre))
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """The AUT, the height of the table's top (None for no table), other solids, and the gap to keep."""
+
+    aut: AUT = field(default_factory=AUT)
+    table: float | None = None
+    extras: tuple[Obstacle, ...] = ()
+    clearance: float = 0.005
+
+    @cached_property
+    def obstacles(self) -> tuple[Obstacle, ...]:
+        """Everything but the table. An AUT of unknown size is a point."""
+        size = np.array(self.aut.size or (0.0, 0.0, 0.0))
+        return (Obstacle("the AUT", "box", self.aut.corners.mean(axis=0), size, self.aut.axes), *self.extras)

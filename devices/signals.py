@@ -1,0 +1,33 @@
+"""The read-only signal that the devices report through."""
+
+import time
+from typing import Any
+
+import numpy as np
+from ophyd import Signal
+from ophyd.utils import ReadOnlyError
+
+
+class Reading(Signal):
+    """A float or a float64 array with units. Only its device changes it."""
+
+    def __init__(self, *, value: Any = 0.0, units: str = "", **kwargs: Any) -> None:
+        super().__init__(value=value, **kwargs)
+        self.units = units
+
+    def update(self, value: Any) -> None:
+        old, self._readback = self._readback, value
+        self._metadata["timestamp"] = now = time.time()
+        if self._callbacks[self.SUB_VALUE]:
+            self._run_subs(sub_type=self.SUB_VALUE, old_value=old, value=value, timestamp=now)
+
+    def reading(self) -> dict[str, Any]:
+        return {"value": self._readback, "timestamp": self._metadata["timestamp"]}
+
+    def put(self, *args: Any, **kwargs: Any) -> None:
+        raise ReadOnlyError(f"{self.name} is read from the instrument and cannot be set")
+
+    def describe(self) -> dict[str, Any]:
+        shape = list(np.shape(self._readback))
+        kind = {"dtype": "array" if shape else "number", "dtype_numpy": "<f8", "shape": shape}
+        return {self.name: {"source": f"nearfar:{self.name}", "units": self.units, "precision": 4, **kind}}

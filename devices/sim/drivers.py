@@ -1,0 +1,103 @@
+"""The simulated range's arm and analyser, beneath the same devices as real ones."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from nearfar.analysis.arrays import Complex, Real
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.poses import Poses
+from nearfar.devices.motion.arm import Arm
+from nearfar.devices.motion.kinematics import CONFIGURATIONS
+from nearfar.devices.motion.planner import Planner
+from nearfar.devices.robots.driver import ArmState, RobotDriver
+from nearfar.devices.sim.range import SimulatedRange
+from nearfar.devices.vnas.driver import Sweep, VNADriver
+
+
+def resting_posture(arm: Arm) -> Real:
+    """Home if there is one; else elbow up, with the probe looking down from well above the AUT."""
+    if arm.home is not None:
+        return arm.home
+    planner = Planner(arm)
+    heights = arm.model.kinematics.span * np.array([0.2, 0.12, 0.06, 0.3])
+    for height in heights:
+        joints = np.vstack([arm.solve(Poses.of((0, 0, height)), c, np.zeros(6)) for c in CONFIGURATIONS])
+        if clear := list(joints[planner.faults(joints) == ""]):
+            return max(clear, key=lambda q: arm.outline(q)[:, 2].sum() - 0.01 * abs(q).sum())
+    raise InputError(
+        "the arm cannot hold the probe above the AUT: correct frames.base_mm or set robot.home_deg"
+    )
+
+
+class SimulatedArm(RobotDriver):
+    """Moves in no time, or in real time with the arm's own speeds and settling."""
+
+    simulated = True
+
+    def __init__(self, arm: Arm, simulation: SimulatedRange) -> None:
+        super().__init__("", arm)
+        self.simulation = simulation
+        rest = resting_posture(arm)
+        self._move = rest, rest, 0.0, 0.0  # from, to, when it began, how long it takes
+
+    def connect(self) -> str:
+        return f"simulated {self.arm.model.name}"
+
+    def state(self) -> ArmState:
+        start, end, began, duration = self._move
+        elapsed = time.monotonic() - began
+        if elapsed >= duration:
+            return ArmState(end, moving=bool(duration) and elapsed < duration + self.arm.settle)
+        ramp = min(self.arm.ramp, duration / 2)
+        covered = (
+            elapsed
+            - ramp / 2
+            + (max(ramp - elapsed, 0) ** 2 - max(elapsed + ramp - duration, 0) ** 2) / (2 * ramp)
+        )
+        return ArmState(start + (end - start) * covered / (duration - ramp), moving=True)
+
+    def start_move(self, joints: Real) -> None:
+        start = self.state().joints
+        duration = float(self.arm.travel_time(start, joints))
+        self.simulation.clock += duration + self.arm.settle
+        self._move = start, joints, time.monotonic(), duration * self.simulation.real_time
+
+    def halt(self) -> None:
+        here = self.state().joints
+        self._move = here, here, 0.0, 0.0
+
+    def close(self) -> None:
+        self.halt()
+
+    def locate(self) -> Poses:
+        """Where the probe is now."""
+        return self.arm.pose(self.state().joints)
+
+
+class SimulatedVNA(VNADriver):
+    """Reads the simulated range at whatever pose `locate` gives."""
+
+    simulated = True
+
+    def __init__(self, simulation: SimulatedRange, locate: Callable[[], Poses]) -> None:
+        self.simulation, self._locate, self._sweep = simulation, locate, Sweep()
+
+    def connect(self) -> str:
+        return "simulated VNA"
+
+    def configure(self, sweep: Sweep) -> tuple[Sweep, Real]:
+        self._sweep = sweep
+        return sweep, sweep.frequencies
+
+    def measure(self) -> Complex:
+        if self.simulation.real_time:
+            time.sleep(self._sweep.duration)
+        return self.simulation.measure(self._locate(), self._sweep)
+
+    def release(self) -> None:
+        """There is no front panel to hand back."""
+
+    def close(self) -> None:
+        """There is no link to drop."""

@@ -1,0 +1,136 @@
+"""What a network analyser would read with the probe at a pose, faults of the room included."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from nearfar.analysis.arrays import Complex, Real
+from nearfar.analysis.currents import green_terms
+from nearfar.analysis.frames import Tilt, Z, direction, dot, spherical_basis
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.poses import Poses
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.units import C0, ETA, wavenumber
+from nearfar.devices.sim.antennas import Antenna
+from nearfar.devices.vnas.driver import Sweep
+
+DIPOLE_GAIN = 1.5
+ECHO_REFERENCE = 0.05 * Z
+
+
+@dataclass(frozen=True)
+class Echo:
+    """A point in the room, in the direction `towards`, that scatters the AUT's wave to the probe.
+
+    Its level and its delay (s) are relative to the direct signal at 50 mm along +z.
+    """
+
+    level_db: float
+    delay: float
+    towards: Tilt = (0.4, 0.7)
+
+
+@dataclass(eq=False)
+class SimulatedRange:
+    """An antenna and an ideal probe. The scale is physical: far apart, S21 follows Friis's equation.
+
+    Parameters
+    ----------
+    noise_db
+        The rms noise of a trace at 0 dBm, 1 kHz IF bandwidth and no averaging. None for none.
+    position_error
+        The rms distance, per axis, from where the arm says that the probe is to where it is, in metres.
+    drift_db, drift_phase
+        Per hour of modelled time; the phase in radians.
+    reflection
+        The AUT's own S11.
+    real_time
+        Whether moves and sweeps take the time that they would.
+    """
+
+    antenna: Antenna
+    noise_db: float | None = None
+    position_error: float = 0.0
+    drift_db: float = 0.0
+    drift_phase: float = 0.0
+    echoes: tuple[Echo, ...] = ()
+    reflection: complex = 0.0
+    real_time: bool = False
+    seed: int = 0
+    clock: float = field(default=0.0, init=False)  # modelled seconds
+
+    def __post_init__(self) -> None:
+        self._random = np.random.default_rng(self.seed)
+        self._cached: tuple[Antenna, bytes, Complex, Real] | None = None
+
+    def measure(self, pose: Poses, sweep: Sweep) -> Complex:
+        """One trace, with the probe at one pose."""
+        frequencies = sweep.frequencies
+        pose = replace(pose, position=pose.position + self._random.normal(0, self.position_error, 3))
+        if sweep.parameter == "S11":
+            trace = np.full(len(frequencies), self.reflection, complex)
+        else:
+            trace = self._direct(pose, frequencies) + sum(
+                self._echo(e, pose, frequencies) for e in self.echoes
+            )
+        hours = self.clock / 3600
+        trace = trace * 10 ** (self.drift_db * hours / 20) * np.exp(1j * self.drift_phase * hours)
+        self.clock += sweep.duration
+        if self.noise_db is None:
+            return trace
+        power = 10 ** ((self.noise_db - sweep.power) / 10) * sweep.if_bandwidth / 1e3 / sweep.averages
+        return trace + self._random.normal(0, np.sqrt(power / 2), (len(trace), 2)) @ [1, 1j]
+
+    def scan(self, poses: Poses, sweep: Sweep) -> Scan:
+        """Measure at each pose, with no arm and no engine."""
+        values = np.array([self.measure(poses[i], sweep) for i in range(len(poses))])
+        return Scan(poses, sweep.frequencies, values, quantity="s11" if sweep.parameter == "S11" else "s21")
+
+    def pattern(self, frequencies: Real) -> Pattern:
+        """The true far field, on the scale of the S21 that is measured."""
+        scale = self._excitation(frequencies)[1]
+        pairs = zip(frequencies.tolist(), scale, strict=True)
+        return Pattern([self.antenna.weighted(s).currents(f) for f, s in pairs], absolute=False)
+
+    def _excitation(self, frequencies: Real) -> tuple[Complex, Real]:
+        """Each element's lag (F, N), and the S21 per V/m at the probe (F,)."""
+        key = frequencies.tobytes()
+        if not self._cached or self._cached[0] is not self.antenna or self._cached[1] != key:
+            from scipy.interpolate import make_interp_spline
+
+            # The radiated power is smooth in frequency, so a few integrals serve a long sweep.
+            nodes = np.linspace(frequencies[0], frequencies[-1], min(len(frequencies), 9))
+            truth = self.antenna.pattern(nodes)
+            power = np.log([truth.peak(f).power for f in nodes])
+            if len(nodes) < len(frequencies):
+                power = make_interp_spline(nodes, power)(frequencies)
+            accepted = 1 - abs(self.reflection) ** 2
+            scale = C0 / frequencies * np.sqrt(DIPOLE_GAIN * accepted / (8 * np.pi * ETA * np.exp(power)))
+            lag = np.exp(-1j * np.outer(wavenumber(frequencies), self.antenna.path))
+            self._cached = self.antenna, key, lag, scale
+        return self._cached[2:]
+
+    def _field(self, point: Real, along: Real, frequencies: Real) -> Complex:
+        """The AUT's field at a point, along vectors (3, K), as S21: (F, K)."""
+        lag, scale = self._excitation(frequencies)
+        offset = point - self.antenna.position
+        distance = np.maximum(np.sqrt(dot(offset, offset)), 1e-6)
+        u, electric = offset / distance[:, None], ETA * self.antenna.electric
+        terms = green_terms(wavenumber(frequencies)[:, None], distance)
+        vectors = electric, dot(electric, u)[:, None] * u, np.cross(u, self.antenna.magnetic)
+        return scale[:, None] * sum(
+            (term * lag) @ (v @ along) for term, v in zip(terms, vectors, strict=True)
+        )
+
+    def _direct(self, pose: Poses, frequencies: Real) -> Complex:
+        return self._field(pose.position[0], pose.polarisation.T, frequencies)[:, 0]
+
+    def _echo(self, echo: Echo, pose: Poses, frequencies: Real) -> Complex:
+        towards, length = direction(*echo.towards), C0 * echo.delay + ECHO_REFERENCE[2]
+        # The point of the ellipsoid, with foci at the origin and the reference, that lies in that direction.
+        scatterer = towards * (length**2 - ECHO_REFERENCE[2] ** 2) / (2 * (length - towards @ ECHO_REFERENCE))
+        nominal, actual = (np.linalg.norm(scatterer - at) for at in (ECHO_REFERENCE, pose.position[0]))
+        level = np.linalg.norm(self._field(ECHO_REFERENCE, np.eye(3), frequencies), axis=1)
+        polarisation = sum(spherical_basis(*echo.towards)) / np.sqrt(2) @ pose.polarisation[0]
+        wave = np.exp(-1j * wavenumber(frequencies) * (length + actual - nominal)) * nominal / actual
+        return 10 ** (echo.level_db / 20) * level * polarisation * wave

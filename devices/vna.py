@@ -1,0 +1,132 @@
+"""The vector network analyser as an ophyd device."""
+
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+from ophyd import Component, Device, Signal
+from ophyd.status import Status
+
+from nearfar.analysis.arrays import Real
+from nearfar.analysis.errors import InstrumentError, NearfarWarning
+from nearfar.analysis.units import db20
+from nearfar.devices.signals import Reading
+from nearfar.devices.vnas.driver import Sweep, VNADriver
+
+
+class VNA(Device):
+    """Each trigger takes one trace.
+
+    The settings are those of `Sweep`. They reach the instrument together, when it is next staged,
+    triggered or described, and then hold what it read back.
+    """
+
+    # Real and imaginary columns, because a complex array would be stored without its imaginary part.
+    trace = Component(Reading)
+    level = Component(Reading, units="dB", kind="hinted", doc="The trace's magnitude in mid-band")
+    frequencies = Component(Reading, units="Hz", kind="config")
+    start_frequency = Component(Signal, kind="config")
+    stop_frequency = Component(Signal, kind="config")
+    points = Component(Signal, kind="config")
+    if_bandwidth = Component(Signal, kind="config")
+    power = Component(Signal, kind="config")
+    averages = Component(Signal, kind="config")
+    parameter = Component(Signal, kind="config")
+    identity = Component(Signal, value="", kind="config")
+
+    def __init__(self, driver: VNADriver, sweep: Sweep | None = None, *, name: str = "vna") -> None:
+        super().__init__(name=name, labels={"detectors"})
+        self.driver = driver
+        self.sweep = sweep or Sweep()
+        self._applied: Sweep | None = None
+        self._link = threading.RLock()
+        self._worker = ThreadPoolExecutor(1, thread_name_prefix=name)
+
+    @property
+    def sweep(self) -> Sweep:
+        """All the settings at once."""
+        return Sweep(**{setting.name: getattr(self, setting.name).get() for setting in fields(Sweep)})
+
+    @sweep.setter
+    def sweep(self, sweep: Sweep) -> None:
+        for name, value in asdict(sweep).items():
+            kind = {"points": int, "averages": int, "parameter": str}.get(name, float)
+            getattr(self, name).put(kind(value))
+
+    def apply(self) -> Real:
+        """Bring the instrument in line with the settings. Returns its frequency axis, in Hz."""
+        with self._link:
+            if (wanted := self.sweep) != self._applied:
+                if not self.identity.get():
+                    self.identity.put(self.driver.connect())
+                self._applied = None
+                actual, axis = self.driver.configure(wanted)
+                for name, value in asdict(actual).items():
+                    asked = getattr(wanted, name)
+                    unused = name == "stop_frequency" and actual.points == 1
+                    if (
+                        value != asked
+                        and not unused
+                        and (isinstance(value, str) or not np.isclose(value, asked, 1e-9))
+                    ):
+                        warnings.warn(
+                            f"the VNA set {name} to {value}, not {asked}", NearfarWarning, stacklevel=2
+                        )
+                self.sweep = self._applied = actual
+                self.frequencies.update(np.asarray(axis, float))
+                if np.shape(self.trace.get()) != (len(axis), 2):
+                    self.trace.update(np.zeros((len(axis), 2)))
+            return self.frequencies.get()
+
+    def release(self) -> None:
+        """Hand the instrument back to its front panel."""
+        with self._link:
+            if self._applied:
+                self._applied = None
+                self.driver.release()
+
+    def trigger(self) -> Status:
+        status = Status(self)
+
+        def run() -> None:
+            try:
+                with self._link:
+                    count, trace = len(self.apply()), self.driver.measure()
+                if trace.shape != (count,) or not np.isfinite(trace).all():
+                    raise InstrumentError(f"the VNA's trace is not {count} finite values")
+                self.trace.update(np.column_stack([trace.real, trace.imag]))
+                self.level.update(float(db20(trace[count // 2])))
+            except Exception as fault:
+                status.set_exception(fault)
+            else:
+                status.set_finished()
+
+        self._worker.submit(run)
+        return status
+
+    def stage(self) -> list[Any]:
+        self.apply()
+        return super().stage()
+
+    def unstage(self) -> list[Any]:
+        self.release()
+        return super().unstage()
+
+    def describe(self) -> dict[str, Any]:
+        self.apply()
+        return super().describe()
+
+    def read_configuration(self) -> dict[str, Any]:
+        self.apply()
+        return super().read_configuration()
+
+    def describe_configuration(self) -> dict[str, Any]:
+        self.apply()
+        return super().describe_configuration()
+
+    def close(self) -> None:
+        self._worker.shutdown()
+        self.driver.close()
