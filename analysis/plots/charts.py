@@ -39,7 +39,7 @@ class Chart:
         pictures = []
         for rows in groups:
             points = self.lift(self.places[rows])
-            reach = 0.56 * _cell(points if len(rows) > 2 else self.lift(largest))
+            reach = 0.6 * _cell(points if len(rows) > 2 else self.lift(largest))
             nearest = KDTree(points).query(pixels, distance_upper_bound=reach)[1]
             pictures.append(np.append(rows, -1)[nearest])
         return pictures, (low[0], high[0], low[1], high[1])
@@ -53,7 +53,7 @@ def chart(poses: Poses) -> Chart:
         along = _positive(axes[:, 2])
         return Chart(position @ along[:, None], (f"Position along {_name(along)} (mm)",))
     normal = -np.sign((poses.look @ axes[:, 0]).sum()) * axes[:, 0]
-    # Two rows of a scan in progress are already a plane, and their own scatter must not hide it.
+    # Looser than the transform's test: the first rows of a scan are narrow beside their scatter.
     if variance[0] < (2 * FLAT) ** 2 * variance[1] and (poses.look @ normal).max() < -PARALLEL:
         return _plane(position, unit(-poses.look.mean(axis=0)), normal)
     spread, looks = np.linalg.eigh(poses.look.T @ poses.look / len(poses))

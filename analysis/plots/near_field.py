@@ -11,19 +11,21 @@ from nearfar.analysis.plots.charts import chart, polarisations
 from nearfar.analysis.scan import Scan, nearest_frequency
 from nearfar.analysis.units import db20, in_ghz
 
-PEAKS = {"s21": "|S21| of {:.1f} dB", "s11": "|S11| of {:.1f} dB", "field": "of {:.1f} dBV/m"}
+PEAKS = {"s21": "|S21| = {:.1f} dB", "s11": "|S11| = {:.1f} dB", "field": "|E| = {:.1f} dBV/m"}
 
 
 def plot_near_field(scan: Scan, frequency: float | None = None, *, figure: Figure | None = None) -> Figure:
     """Raw magnitude and phase for each polarisation, not interpolated, and blank where samples are missing.
 
-    A sample taken with the probe turned by 180 degrees has its sign put back, so that the phase is continuous.
+    A sample taken with the probe turned by 180 degrees has its sign put back.
     """
     samples = Samples(scan, frequency)
     title = ", ".join(filter(None, [f"Near field at {in_ghz(samples.frequency)}", samples.chart.note]))
     count = len(samples.names)
-    size = (10, 4.4) if count == 1 else (1.2 + 3.6 * count, 7.2)
+    size = (10, 4.2) if count == 1 else (1.4 + 3.4 * count, 7.4)
     figure = style.sheet(figure, size, title, scan.aut, scan.warnings)
+    if len(samples.chart.labels) == 2:
+        style.pack(figure)
     levels, phases = figure.subplots(*((1, 2) if count == 1 else (2, count))).reshape(2, count)
     samples.draw(figure, range(count), levels, phases)
     return figure
@@ -47,7 +49,7 @@ class Samples:
         peak = db20(values).max()
         self.level, self.phase = db20(values) - peak, np.angle(values, deg=True)
         self.phase[values == 0] = np.nan
-        self.scale = f"Relative to peak {PEAKS[scan.quantity].format(peak)} (dB)"
+        self.scale = f"{style.LEVEL_LABEL}\nPeak {PEAKS[scan.quantity].format(peak)}"
 
     @property
     def strongest(self) -> int:

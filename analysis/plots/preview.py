@@ -109,14 +109,17 @@ def _draw_cone(axes: Any, region: Region, position: Real) -> Real:
     else:
         rim = edge * np.sqrt(dot(position, position)).mean()
     wall = np.stack([np.zeros_like(rim[1:]), rim[:-1], rim[1:]], axis=1)
-    axes.add_collection3d(Poly3DCollection(wall, facecolors=style.GREEN, linewidths=0, alpha=0.12, zorder=3))
+    cone = Poly3DCollection(
+        wall, facecolors=style.GREEN, linewidths=0, antialiased=False, alpha=0.15, zorder=3
+    )
+    axes.add_collection3d(cone)
     text = f"Valid cone ({np.degrees(region.half_angle):.0f}°)"
     axes.plot(*rim.T, color=style.GREEN, linewidth=1.4, zorder=6, label=text)
     return rim
 
 
 def _stand_ins(points: Real, across: int) -> Index:
-    """For each point, the one that stands for it: the nearest to its node of a lattice with `across` steps."""
+    """For each point, its stand-in: the point nearest to its node of a lattice with `across` steps."""
     scaled = (points - points.min(axis=0)) * (across / (np.ptp(points, axis=0).max() or 1.0))
     nodes = np.rint(scaled)
     key = (nodes @ (across + 1.0) ** np.arange(3)).astype(np.intp)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
@@ -16,7 +17,9 @@ from nearfar.analysis.plots.display import Sheet
 
 RANGE_DB = 40.0
 DEEP_RANGE_DB = 60.0  # for cuts and raw samples, where the cross-polar level and the floor should show
-MAGNITUDE, PHASE = "viridis", "twilight"
+MAGNITUDE = "viridis"
+# Matplotlib's even cyclic maps pass through near-white, which would read as blank.
+PHASE = LinearSegmentedColormap.from_list("phase", ["#45286e", "#3a8fc4", "#e3d26f", "#cf4f3a", "#45286e"])
 PHASE_TICKS = (-180, -90, 0, 90, 180)
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, GREY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#666666", "#d7191c"
@@ -29,18 +32,23 @@ def sheet(
 ) -> Figure:
     """An empty figure with a title, and the warnings at its foot. A given figure keeps its size."""
     if figure is None:
-        figure = Sheet(figsize=size)
+        figure = Sheet(figsize=(size[0], size[1] + 0.15 * min(len(warnings), MOST_NOTES)))
     figure.clear()
     figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.06)
     width = figure.get_figwidth()
     heading = textwrap.fill(f"{aut.name}: {title}" if aut.name else title, int(10 * width), max_lines=3)
     figure.suptitle(heading, fontsize=12, parse_math=False)
-    notes = [textwrap.fill(f"Note: {text}", int(16 * width), max_lines=3) for text in warnings[:MOST_NOTES]]
+    notes = [textwrap.fill(f"Note: {text}", int(17 * width), max_lines=3) for text in warnings[:MOST_NOTES]]
     if len(warnings) > MOST_NOTES:
         notes.append(f"and {len(warnings) - MOST_NOTES} more")
     if notes:
         figure.supxlabel("\n".join(notes), x=0.01, ha="left", fontsize=7.5, color=GREY, parse_math=False)
     return figure
+
+
+def pack(figure: Figure) -> None:
+    """Lay out a grid of maps, whose fixed shape would otherwise push labels off the page."""
+    figure.set_layout_engine("compressed", h_pad=0.08, w_pad=0.08)
 
 
 def frame_note(aut: AUT) -> str:
@@ -94,7 +102,7 @@ _RASTER: dict[str, Any] = {"origin": "lower", "interpolation": "nearest"}
 
 
 def colour_bar(figure: Figure, scale: ScalarMappable, axes: Any, text: str, shrink: float = 0.9) -> None:
-    ticks = PHASE_TICKS if scale.get_cmap().name == PHASE else None
+    ticks = PHASE_TICKS if scale.get_cmap().name == PHASE.name else None
     bar = figure.colorbar(scale, ax=axes, ticks=ticks, shrink=shrink, pad=0.02)
     bar.set_label(text, fontsize=9)
     bar.ax.tick_params(labelsize=8)

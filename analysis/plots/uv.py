@@ -23,7 +23,8 @@ def plot_uv(pattern: Pattern, frequency: float | None = None, *, figure: Figure 
     """
     view = View(pattern, frequency)
     title = f"Far field at {in_ghz(view.frequency)}{style.frame_note(pattern.aut)}"
-    figure = style.sheet(figure, (11, 7.2), title, pattern.aut, pattern.warnings)
+    figure = style.sheet(figure, (11, 7.3), title, pattern.aut, pattern.warnings)
+    style.pack(figure)
     top, bottom = figure.subplots(2, 3)
     parts = view.components(hemisphere(view), "ludwig3")
     reference, origin = view.phase_reference("ludwig3")
@@ -39,6 +40,7 @@ def plot_uv(pattern: Pattern, frequency: float | None = None, *, figure: Figure 
         draw_total(bottom[0], view, "Total, behind the AUT", view.field(hemisphere(view, -1)), -1)
     else:
         bottom[0].set_axis_off()
+        bottom[0].set_box_aspect(1)
         bottom[0].text(0.5, 0.5, _key(view), ha="center", va="center", fontsize=9, linespacing=1.7)
     if top[0].lines:
         top[0].legend(loc="upper left", fontsize=7, borderaxespad=0.2, handlelength=1.8, framealpha=0.9)

@@ -26,7 +26,8 @@ class View:
     @property
     def reaches_behind(self) -> bool:
         """Whether the pattern covers more than a hemisphere, or mostly the one behind the AUT."""
-        return self.pattern.reach > np.pi / 2 + 1e-6 or self.pattern.region.axis @ self.axes[:, 2] < 0.1
+        facing = float(self.pattern.region.axis @ self.axes[:, 2])
+        return self.pattern.reach > np.pi / 2 + 1e-6 or facing < 0.1
 
     def field(self, directions: Real) -> Complex:
         """The Cartesian field over its peak magnitude; NaN where the method says nothing."""
