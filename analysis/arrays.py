@@ -1,11 +1,13 @@
-"""Names for the array types that signatures use."""
+"""Names that tell the reader what an array holds.
 
-from typing import TypeAlias
+They do not bind the element type, because NumPy's stubs lose track of it in mixed arithmetic.
+"""
 
-import numpy as np
+from typing import Any, TypeAlias
+
 from numpy.typing import NDArray
 
-Real: TypeAlias = NDArray[np.float64]
-Complex: TypeAlias = NDArray[np.complex128]
-Mask: TypeAlias = NDArray[np.bool_]
-Index: TypeAlias = NDArray[np.intp]
+Real: TypeAlias = NDArray[Any]
+Complex: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[Any]
+Index: TypeAlias = NDArray[Any]

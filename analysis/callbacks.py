@@ -30,6 +30,7 @@ class LiveResult:
     """
 
     uid: str
+    settings: dict[str, Any]
     scan: Scan | None
     pattern: Pattern | None
     problem: str
@@ -116,7 +117,7 @@ class LiveFarField(CallbackBase):
             scan, pattern, problem = _analyse(builder, settings, final)
             if scan and pattern:
                 progress += ((len(scan), pattern.directivity_dbi()),)
-            self.result = result = LiveResult(uid, scan, pattern, problem, progress, final)
+            self.result = result = LiveResult(uid, settings, scan, pattern, problem, progress, final)
             for listener in self._listeners:
                 try:
                     listener(result)

@@ -53,6 +53,7 @@ class Pattern:
     absolute: bool = True
     warnings: tuple[str, ...] = ()
     _peaks: dict[int, Peak] = field(default_factory=dict, init=False)
+    _beams: dict[int, Beam] = field(default_factory=dict, init=False)
 
     @cached_property
     def frequencies(self) -> Real:
@@ -98,7 +99,7 @@ class Pattern:
             raise InputError("the theta step must be in (0, 180] degrees and the phi step in (0, 360]")
         if 2 * np.pi**2 / (theta_step * phi_step) > LARGEST_GRID:
             raise InputError(f"those steps make more than {LARGEST_GRID:,} directions: choose coarser ones")
-        end = min(np.pi, angles(self.region.axis)[0] + self.reach)
+        end = min(np.pi, float(angles(self.region.axis)[0]) + self.reach)
         theta = np.arange(int(end / theta_step + 1e-6) + 1) * theta_step
         return theta, np.arange(np.ceil(2 * np.pi / phi_step - 1e-6)) * phi_step
 
@@ -122,8 +123,12 @@ class Pattern:
 
     def beam(self, frequency: float | None = None) -> Beam:
         """Beamwidths, side-lobe level, cross-polar level and axial ratio."""
-        source = self.sources[self.index(frequency)]
-        beam = measure_beam(source, self.peak(frequency), self.region, self.aut.axes, self.polarisation)
+        i, peak = self.index(frequency), self.peak(frequency)
+        if i not in self._beams:
+            self._beams[i] = measure_beam(
+                self.sources[i], peak, self.region, self.aut.axes, self.polarisation
+            )
+        beam = self._beams[i]
         return beam if self.dual_polarised else replace(beam, cross_polar_db=None, axial_ratio_db=None)
 
     def summary(self) -> dict[str, Any]:

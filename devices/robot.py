@@ -119,6 +119,10 @@ class Robot(Device):
     @property
     def position(self) -> Pose:
         """The pose, read from the arm."""
+        return next(iter(self.locate()))
+
+    def locate(self) -> Poses:
+        """The same as `position`, as `Poses`."""
         return self._pose(self.state())
 
     def state(self) -> ArmState:
@@ -190,13 +194,13 @@ class Robot(Device):
 
     def _refresh(self) -> None:
         state = self.state()
-        for signal, value in zip(self._readings(), (*self._pose(state), np.array(state.joints)), strict=True):
+        for signal, value in zip(
+            self._readings(), (*self._pose(state).table[0].tolist(), np.array(state.joints)), strict=True
+        ):
             signal.update(value)
 
-    def _pose(self, state: ArmState) -> Pose:
-        return next(
-            iter(self.arm.pose(state.joints) if state.flange is None else self.arm.pose_of(state.flange))
-        )
+    def _pose(self, state: ArmState) -> Poses:
+        return self.arm.pose(state.joints) if state.flange is None else self.arm.pose_of(state.flange)
 
     def _call(self, method: Callable[..., Any], *args: Any) -> Any:
         """Use the driver, one thread at a time, connecting first if need be."""

@@ -11,6 +11,8 @@ from ophyd.utils import ReadOnlyError
 class Reading(Signal):
     """A float or a float64 array with units. Only its device changes it."""
 
+    _readback: Any
+
     def __init__(self, *, value: Any = 0.0, units: str = "", **kwargs: Any) -> None:
         super().__init__(value=value, **kwargs)
         self.units = units

@@ -49,7 +49,8 @@ def plane_normal(poses: Poses) -> Real | None:
 
 def polarisation_groups(polarisation: Real) -> list[Index] | None:
     """The samples of each polarisation, the commonest first; None if there are more than three."""
-    groups, left = [], np.arange(len(polarisation))
+    groups: list[Index] = []
+    left = np.arange(len(polarisation))
     while len(left) and len(groups) < 3:
         same = abs(polarisation @ polarisation[left[0]])[left] > PARALLEL
         groups.append(left[same])

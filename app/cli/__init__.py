@@ -1,0 +1,71 @@
+"""The `nearfar` command. Each command imports what it needs when it runs, so the others start quickly."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import nearfar
+from nearfar.analysis.errors import InstrumentError, NearfarError, NearfarWarning
+from nearfar.cli import runs, scan, start, transform
+from nearfar.cli.output import say, warn
+
+app = typer.Typer(
+    help="A robotic antenna measurement range. Lengths are in mm, frequencies in GHz and angles in degrees.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+COMMANDS: list[Callable[..., None]] = [
+    start.demo,
+    start.init,
+    start.shell,
+    scan.resume,
+    runs.runs,
+    runs.export,
+    transform.transform,
+]
+for command in COMMANDS:
+    app.command()(command)
+app.add_typer(scan.app, name="scan")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"nearfar {nearfar.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    config: Annotated[Path | None, typer.Option(help="The range.toml, in place of NEARFAR_CONFIG.")] = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    if config:
+        os.environ["NEARFAR_CONFIG"] = str(config)
+
+
+def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+    if issubclass(category, NearfarWarning):
+        warn(str(message))
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 2 for bad input, 1 for a failed instrument and 130 for Ctrl-C, each with one message."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a Windows console cannot show every name
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="nearfar")
+        except NearfarError as fault:
+            say("error: " + " ".join([str(fault), *getattr(fault, "__notes__", [])]))
+            sys.exit(1 if isinstance(fault, InstrumentError) else 2)

@@ -35,7 +35,7 @@ class Antenna:
         return type(self)(self.position @ turn, self.electric @ turn, self.magnetic @ turn, self.path)
 
     def shifted(self, offset: ArrayLike) -> Self:
-        return replace(self, position=self.position + offset)
+        return replace(self, position=self.position + np.asarray(offset))
 
     def steered(self, beam: Tilt) -> Self:
         """With time delays that point the beam at (theta, phi)."""
@@ -57,9 +57,10 @@ def dipole(axis: ArrayLike = (0, 1, 0), position: ArrayLike = (0, 0, 0)) -> Ante
     return Antenna(np.array([position], float), moment, 0 * moment, np.zeros(1))
 
 
-def dipole_array(count: tuple[int, int], spacing: float, axis: ArrayLike = (0, 1, 0)) -> Antenna:
-    """Short dipoles of 1 A m in phase, `count` along x and along y."""
-    position = _lattice(*(spacing * (np.arange(n) - (n - 1) / 2) for n in count))
+def dipole_array(count: tuple[int, int], spacing: ArrayLike, axis: ArrayLike = (0, 1, 0)) -> Antenna:
+    """Short dipoles of 1 A m in phase, `count` along x and along y, at one spacing or one for each."""
+    steps = np.broadcast_to(spacing, 2)
+    position = _lattice(*(step * (np.arange(n) - (n - 1) / 2) for n, step in zip(count, steps, strict=True)))
     moment = np.tile(unit(axis), (len(position), 1)).astype(complex)
     return Antenna(position, moment, 0 * moment, np.zeros(len(position)))
 
@@ -69,7 +70,7 @@ def aperture(
 ) -> Antenna:
     """A uniform field of 1 V/m, as Huygens elements close enough together up to `top_frequency` (Hz)."""
     (x, dx), (y, dy) = (_nodes(side, top_frequency) for side in (width, height))
-    field = np.outer(np.outer(dx, dy), polarisation).astype(complex)
+    field = np.outer(np.outer(dx, dy), np.asarray(polarisation)).astype(complex)
     return Antenna(_lattice(x, y), -field / ETA, -np.cross(Z, field), np.zeros(len(field)))
 
 

@@ -1,0 +1,67 @@
+"""Options that several commands share, and their conversion to SI."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from nearfar.analysis.arrays import Real
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.frames import Tilt
+from nearfar.analysis.units import MM
+
+
+def option(*names: str, metavar: str | None = None, help: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+RunRef = Annotated[str, typer.Argument(metavar="RUN", help="A scan id, the start of a uid, or 'last'.")]
+Json = Annotated[bool, option("--json", help="Print one JSON value and nothing else.")]
+Yes = Annotated[bool, option("--yes", "-y", help="Let a real arm move without asking.")]
+Skip = Annotated[
+    bool, option("--skip", help="Leave out poses that are out of bounds, and record them as missing.")
+]
+AutSize = Annotated[str | None, option(metavar="W,H,D", help="The box that holds the AUT, in mm.")]
+AutTilt = Annotated[str | None, option(metavar="THETA,PHI", help="The AUT's boresight, in degrees.")]
+Plots = Annotated[Path | None, option(metavar="DIR", help="Write the figures into this folder.")]
+
+
+def numbers(name: str, text: str, *counts: int, separator: str = ",") -> Real:
+    """The finite numbers in an option's value; as many as one of `counts`, if any are given."""
+    try:
+        values = np.array([float(part) for part in text.split(separator)])
+    except ValueError:
+        values = np.array([np.nan])
+    if not np.isfinite(values).all() or (counts and len(values) not in counts):
+        wanted = " or ".join(map(str, counts)) or "one or more"
+        raise InputError(f"{name} is {text!r}, but takes {wanted} numbers separated by {separator!r}")
+    return values
+
+
+def metres(millimetres: float | None) -> float | None:
+    return None if millimetres is None else millimetres * MM
+
+
+def radians(degrees: float | None) -> float | None:
+    return None if degrees is None else float(np.radians(degrees))
+
+
+def tilt_of(name: str, text: str | None) -> Tilt | None:
+    if text is None:
+        return None
+    theta, phi = np.radians(numbers(name, text, 2)).tolist()
+    return theta, phi
+
+
+def band_of(text: str) -> dict[str, Any]:
+    """--freq GHZ or START:STOP:COUNT, as keys of range.toml's vna section."""
+    values = numbers("--freq", text, 1, 3, separator=":").tolist()
+    start, stop, count = values if len(values) == 3 else (*values, *values, 1)
+    if start > stop:
+        raise InputError(
+            f"--freq {text} is reversed: give the lower frequency first, as {stop:g}:{start:g}:{count:g}"
+        )
+    if start <= 0 or count < 1 or count != int(count):
+        raise InputError(f"--freq {text} needs positive frequencies and a whole number of points")
+    return {"start_ghz": start, "stop_ghz": stop, "points": int(count)}

@@ -1,0 +1,68 @@
+"""What the commands print. Results go to standard output, and everything else to standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+# Heading and format of each figure of merit. One that no frequency has is left out.
+COLUMNS = {
+    "freq_ghz": ("freq\nGHz", "g"),
+    "directivity_dbi": ("directivity\ndBi", ".2f"),
+    "model_dbi": ("model\ndBi", ".2f"),
+    "peak_theta_deg": ("theta\ndeg", ".1f"),
+    "peak_phi_deg": ("phi\ndeg", ".0f"),
+    "beamwidth_horizontal_deg": ("width H\ndeg", ".1f"),
+    "beamwidth_vertical_deg": ("width V\ndeg", ".1f"),
+    "side_lobe_db": ("side lobe\ndB", ".1f"),
+    "cross_polar_db": ("cross\ndB", ".1f"),
+    "axial_ratio_db": ("axial\ndB", ".1f"),
+    "radiated_power_w": ("power\nW", ".4g"),
+}
+
+
+def say(text: object) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def warn(text: str) -> None:
+    say(f"warning: {text}")
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[str] = ()) -> None:
+    """Columns are aligned to the right, but for those named in `left`."""
+    from rich.box import SIMPLE_HEAD
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in headings:
+        table.add_column(heading, justify="left" if heading in left else "right")
+    for row in rows:
+        table.add_row(*row)
+    # Wide, because a number that is cut short to fit is worse than a line that wraps.
+    Console(markup=False, emoji=False, highlight=False, width=240).print(table)
+
+
+def print_summary(summary: Mapping[str, Any], as_json: bool = False) -> None:
+    """A pattern's figures of merit."""
+    for text in summary["warnings"]:
+        warn(text)
+    if as_json:
+        print_json(summary)
+        return
+    theta, phi = summary["valid_axis_deg"]
+    print(
+        f"{summary['method']}: {summary['polarisation']} polarisation, "
+        f"valid within {summary['valid_cone_deg']:.0f} degrees of theta {theta:g}, phi {phi:g}"
+    )
+    rows = summary["frequencies"]
+    keys = [key for key in COLUMNS if any(row.get(key) is not None for row in rows)]
+    cells = [
+        ["-" if row.get(key) is None else format(row[key], COLUMNS[key][1]) for key in keys] for row in rows
+    ]
+    print_table([COLUMNS[key][0] for key in keys], cells)

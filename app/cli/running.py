@@ -1,0 +1,101 @@
+"""Running a plan at the command line: progress, Ctrl-C, and what to say at the end."""
+
+import logging
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import asdict
+from io import StringIO
+from typing import Any
+
+import typer
+from bluesky.utils import RunEngineInterrupted
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TextColumn
+
+from nearfar.analysis.errors import NearfarError
+from nearfar.cli.output import print_json, print_summary, say, warn
+from nearfar.range import Range
+
+
+class ProgressBar:
+    """Counts a run's samples and shows its live directivity."""
+
+    def __init__(self, lab: Range) -> None:
+        columns = *Progress.get_default_columns(), MofNCompleteColumn(), TextColumn("{task.fields[live]}")
+        self.bar = Progress(
+            *columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=4
+        )
+        self.scan_id: int | None = None
+        self._lab, self._primary = lab, set[str]()
+
+    def __call__(self, name: str, doc: dict[str, Any]) -> None:
+        if name == "start":
+            self.scan_id = doc["scan_id"]
+            self._task = self.bar.add_task(f"scan {self.scan_id}", total=doc["num_points"], live="")
+            self.bar.start()
+        elif name == "descriptor" and doc["name"] == "primary":
+            self._primary.add(doc["uid"])
+        elif name == "event" and doc["descriptor"] in self._primary:
+            result = self._lab.live.result
+            live = f"{result.progress[-1][1]:.2f} dBi" if result and result.progress else ""
+            self.bar.update(self._task, advance=1, live=live)
+
+    def close(self) -> None:
+        if self.scan_id is not None:
+            self.bar.stop()
+
+
+def run_plan(lab: Range, start: Callable[[], Any], said: list[str] | None = None) -> None:
+    """Call `start`, which runs one plan. `said` are the warnings that the user has already seen."""
+    logging.getLogger("bluesky").addHandler(logging.NullHandler())  # or it prints a traceback
+    progress = ProgressBar(lab)
+    token = lab.RE.subscribe(progress)
+    before = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        with redirect_stdout(StringIO()), warnings.catch_warnings():  # the engine chatters
+            shown = warnings.showwarning
+            warnings.showwarning = lambda text, *rest: (
+                None if str(text) in (said or ()) else shown(text, *rest)
+            )
+            try:
+                start()
+            except RunEngineInterrupted:
+                lab.RE.abort("stopped by the user")
+                progress.close()
+                say(f"Stopped. {_way_on(progress.scan_id)}")
+                raise typer.Exit(130) from None
+    except NearfarError as fault:
+        if progress.scan_id is not None:
+            fault.add_note(f"({_way_on(progress.scan_id)})")
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, before)
+        lab.RE.unsubscribe(token)
+        progress.close()
+        sys.stderr.flush()
+
+
+def report(lab: Range, as_json: bool) -> None:
+    """Print the run that has just ended, and its far field."""
+    result = lab.live.wait()
+    assert result is not None
+    run = lab.store.find(result.uid)
+    say(f"Stored scan {run.scan_id} ({run.uid[:8]}): {run.samples} traces in {lab.store.folder}")
+    summary = result.pattern.summary() if result.pattern else {}
+    if not summary:
+        warn(f"no far field: {result.problem}")
+    if summary:
+        print_summary(asdict(run) | summary, as_json)
+    elif as_json:
+        print_json(asdict(run) | {"warnings": [result.problem]})
+
+
+def _way_on(scan_id: int | None) -> str:
+    return (
+        "Nothing was measured."
+        if scan_id is None
+        else f"Every sample is kept: `nearfar resume {scan_id}` goes on."
+    )

@@ -1,0 +1,163 @@
+"""`nearfar scan` and `nearfar resume`."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import nearfar
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats.tables import read_poses, write_poses
+from nearfar.analysis.units import MM
+from nearfar.cli.options import (
+    AutSize,
+    AutTilt,
+    Json,
+    RunRef,
+    Skip,
+    Yes,
+    band_of,
+    metres,
+    numbers,
+    option,
+    radians,
+    tilt_of,
+)
+from nearfar.cli.output import print_json, say, warn
+
+if TYPE_CHECKING:
+    from nearfar.plans import Grid
+    from nearfar.range import Range
+
+app = typer.Typer(help="Check a scan, run it and store it.", no_args_is_help=True, rich_markup_mode=None)
+
+Size = Annotated[str | None, option(metavar="MM[,MM]", help="The plane's side, or its width and height.")]
+Distance = Annotated[float, option(metavar="MM", help="From the origin, along the plane's normal.")]
+Step = Annotated[float | None, option(metavar="MM", help="Default: half a wavelength at the top frequency.")]
+SurfaceTilt = Annotated[
+    str | None, option(metavar="THETA,PHI", help="The surface's axis. Default: the AUT's.")
+]
+
+
+@dataclass
+class Common:
+    """The options of every scan."""
+
+    freq: Annotated[
+        str | None, option(metavar="GHZ|START:STOP:COUNT", help="Default: the range's sweep.")
+    ] = None
+    aut_size: AutSize = None
+    aut_tilt: AutTilt = None
+    aut_name: Annotated[str | None, option(help="Stored with the run.")] = None
+    operator: Annotated[str | None, option(help="Stored with the run.")] = None
+    notes: Annotated[str | None, option(help="Stored with the run.")] = None
+    skip: Skip = False
+    reference_every: Annotated[
+        int | None, option(metavar="N", help="Return to a reference pose after every N, to correct drift.")
+    ] = None
+    dry_run: Annotated[bool, option("--dry-run", help="Check the scan, and move nothing.")] = False
+    output: Annotated[Path | None, option("--output", "-o", metavar="POSES.csv", help="Write the poses.")] = (
+        None
+    )
+    preview: Annotated[Path | None, option(metavar="PICTURE.png", help="Draw the scan in 3-D.")] = None
+    as_json: Json = False
+    yes: Yes = False
+
+    def config(self) -> "nearfar.RangeConfig":
+        aut: dict[str, Any] = {} if self.aut_name is None else {"name": self.aut_name}
+        if self.aut_size is not None:
+            aut["size_mm"] = numbers("--aut-size", self.aut_size, 3).tolist()
+        if self.aut_tilt is not None:
+            aut["tilt_deg"] = numbers("--aut-tilt", self.aut_tilt, 2).tolist()
+        return nearfar.load_config().changed(aut=aut, vna={} if self.freq is None else band_of(self.freq))
+
+
+def scan_command(make_grid: Callable[..., "Grid"]) -> Callable[..., None]:
+    """Make a command of a function that makes a grid for a range, by adding the common options to its own."""
+    common = inspect.signature(Common).parameters
+
+    @functools.wraps(make_grid)
+    def command(**given: Any) -> None:
+        options = Common(**{name: given.pop(name) for name in common})
+        config = options.config()
+        with nearfar.open_range(config, yes=options.yes) as lab:
+            _scan(lab, make_grid(lab, **given), options)
+
+    parameters = [*list(inspect.signature(make_grid).parameters.values())[1:], *common.values()]
+    command.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
+    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    return app.command()(command)
+
+
+@scan_command
+def planar(
+    lab: "Range",
+    distance: Distance,
+    size: Size = None,
+    angle: Annotated[
+        float | None, option(metavar="DEG", help="In place of --size: be valid this far out.")
+    ] = None,
+    step: Step = None,
+    tilt: SurfaceTilt = None,
+) -> "Grid":
+    """A flat or tilted plane, in both polarisations."""
+    from nearfar.plans import planar_grid
+
+    return planar_grid(
+        lab.robot.aut,
+        lab.vna.sweep.frequencies[-1],
+        distance=distance * MM,
+        size=None if size is None else numbers("--size", size, 1, 2) * MM,
+        angle=radians(angle),
+        step=metres(step),
+        tilt=tilt_of("--tilt", tilt),
+    )
+
+
+@scan_command
+def points(lab: "Range", table: Annotated[Path, typer.Argument(metavar="POSES.csv")]) -> "Grid":
+    """The poses of your own pose table."""
+    from nearfar.plans import Grid
+
+    return Grid(read_poses(table), settings={"table": table.name})
+
+
+def resume(run: RunRef, skip: Skip = False, as_json: Json = False, yes: Yes = False) -> None:
+    """Measure what an interrupted scan still lacks."""
+    from nearfar.cli.running import report, run_plan
+
+    with nearfar.open_range(yes=yes) as lab:
+        run_plan(lab, lambda: lab.resume(run, skip=skip))
+        report(lab, as_json)
+
+
+def _scan(lab: "Range", grid: "Grid", options: Common) -> None:
+    from nearfar.cli.running import report, run_plan
+    from nearfar.plans import checked_scan, preflight
+
+    if options.preview and options.preview.suffix.lower() != ".png":
+        raise InputError(f"cannot write {options.preview}: the name must end in .png")
+    checked = preflight(lab.vna, lab.robot, grid, skip=options.skip, reference_every=options.reference_every)
+    if options.preview:
+        from nearfar.analysis.plots.display import save
+
+        save(checked.preview(), options.preview)
+    checked.check()
+    if options.output:
+        write_poses(checked.poses, options.output)
+    if options.dry_run and options.as_json:
+        for text in checked.warnings:
+            warn(text)
+        print_json(checked.summary())
+    elif options.dry_run:
+        print(checked)
+    else:
+        say(checked)
+        lab.robot.ask_to_move(f"The arm is about to visit {len(checked.poses)} poses.")
+        md = {key: value for key in ("operator", "notes") if (value := getattr(options, key))}
+        run_plan(lab, lambda: lab.RE(checked_scan(lab.vna, lab.robot, checked, md=md)), checked.warnings)
+        report(lab, options.as_json)

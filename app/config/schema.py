@@ -1,0 +1,187 @@
+"""What range.toml may hold. The defaults are those of the packaged file, so they are written only there."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import platformdirs
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+
+def _not_nan(value: float) -> float:
+    if not value < float("inf"):
+        raise ValueError("must be a number or -inf")
+    return value
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("the lower limit must come first and be under the upper")
+    return pair
+
+
+Number = Annotated[float, Field(strict=True)]
+Positive = Annotated[float, Field(gt=0, strict=True)]
+NotNegative = Annotated[float, Field(ge=0, strict=True)]
+OrNone = Annotated[float, Field(allow_inf_nan=True, strict=True), AfterValidator(_not_nan)]
+Count = Annotated[int, Field(ge=1, strict=True)]
+Pair = tuple[Number, Number]
+Span = Annotated[Pair, AfterValidator(_rising)]
+Vector = tuple[Number, Number, Number]
+Six = Annotated[list[Number], Field(min_length=6, max_length=6)]
+SixPositive = Annotated[list[Positive], Field(min_length=6, max_length=6)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Instrument(Section):
+    driver: str
+    address: str = ""
+
+    @model_validator(mode="after")
+    def _addressed(self) -> Self:
+        if self.driver != "simulated" and not self.address.strip():
+            raise ValueError(f"driver {self.driver!r} needs an address: there is no default")
+        return self
+
+
+class Data(Section):
+    folder: Path | None = None
+
+
+class AUT(Section):
+    name: str
+    size_mm: tuple[NotNegative, NotNegative, NotNegative]
+    tilt_deg: Pair
+    polarisation: Literal["auto", "vertical", "horizontal", "rhcp", "lhcp"] | Number
+
+
+class Probe(Section):
+    length_mm: Positive
+    radius_mm: Positive
+    mount_radius_mm: Positive
+
+
+class VNA(Instrument):
+    driver: Literal["simulated", "visa"]
+    library: str = "@py"
+    dialect: str | None = None
+    retries: Annotated[int, Field(ge=0, le=20)] = 2
+    parameter: Literal["S21", "S12", "S11"]
+    start_ghz: Positive
+    stop_ghz: Positive
+    points: Count
+    if_bandwidth_hz: Positive
+    power_dbm: Number
+    averages: Count
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.stop_ghz < self.start_ghz:
+            raise ValueError(f"start_ghz ({self.start_ghz:g}) is above stop_ghz ({self.stop_ghz:g})")
+        return self
+
+
+class DHTable(Section):
+    d_mm: Six
+    a_mm: Six
+    alpha_deg: Six
+    offset_deg: Six = [0.0] * 6
+    top_speed_deg_s: SixPositive
+    radius_mm: SixPositive
+
+
+class Robot(Instrument):
+    model: Literal["ur3e", "ur5e", "ur10e", "meca500"]
+    dh: DHTable | None = None
+    speed: Annotated[Positive, Field(le=1)]
+    ramp_s: Positive
+    settle_s: NotNegative
+    timeout_s: Positive
+    cable_deg: Span
+    least_dexterity: NotNegative
+    home_deg: Six | None = None
+    limits_deg: Annotated[list[Span], Field(min_length=6, max_length=6)] | None = None
+
+    @model_validator(mode="after")
+    def _limited(self) -> Self:
+        if self.dh and not self.limits_deg:
+            raise ValueError("an arm given by a DH table needs limits_deg")
+        return self
+
+
+class Frames(Section):
+    base_mm: Vector
+    base_deg: Vector
+    tip_mm: Vector
+    tip_deg: Vector
+
+
+class Solid(Section):
+    name: str = ""
+    centre_mm: Vector
+    turn_deg: Vector = (0, 0, 0)
+
+
+class Box(Solid):
+    size_mm: tuple[Positive, Positive, Positive]
+
+
+class Cylinder(Solid):
+    radius_mm: Positive
+    height_mm: Positive
+
+
+class Cell(Section):
+    table_z_mm: OrNone
+    clearance_mm: NotNegative
+    boxes: list[Box] = []
+    cylinders: list[Cylinder] = []
+
+
+class Echo(Section):
+    level_db: Number
+    delay_ns: Positive
+
+
+class Simulation(Section):
+    antenna: Literal["horn", "aperture", "array", "dipole"]
+    aperture_mm: tuple[Positive, Positive]
+    elements: tuple[Count, Count]
+    axis: Vector
+    position_mm: Vector
+    beam_deg: Pair
+    noise_db: OrNone
+    position_error_mm: NotNegative
+    drift_db_per_hour: Number
+    drift_deg_per_hour: Number
+    echoes: list[Echo] = []
+    real_time: bool
+    seed: Annotated[int, Field(ge=0)]
+
+
+class RangeConfig(Section):
+    """A validated range.toml. Get one from `load_config`."""
+
+    format: Literal[1]
+    data: Data
+    aut: AUT
+    probe: Probe
+    vna: VNA
+    robot: Robot
+    frames: Frames
+    cell: Cell
+    simulation: Simulation
+
+    @property
+    def data_folder(self) -> Path:
+        folder = os.environ.get("NEARFAR_DATA") or self.data.folder
+        return Path(folder or platformdirs.user_data_path("nearfar", appauthor=False)).expanduser()
+
+    def changed(self, **sections: dict[str, Any]) -> "RangeConfig":
+        """A copy with some keys changed, as in `config.changed(vna={"points": 11})`."""
+        from nearfar.config.loading import validate
+
+        return validate(self.model_dump(), sections, "the settings")

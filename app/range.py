@@ -1,0 +1,160 @@
+"""A whole range, put together from its configuration. Every front end starts here."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+from nearfar.analysis.callbacks import LiveFarField, LiveResult
+from nearfar.analysis.documents import describe_setup
+from nearfar.analysis.errors import InputError, NearfarWarning, StorageError
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.transforms import transform
+from nearfar.assembly import build_devices
+from nearfar.config import RangeConfig, load_config
+from nearfar.engine import make_engine, pause_now
+from nearfar.plans import resume_scan
+from nearfar.store.store import Ref
+from nearfar.stored import keep_result, open_store, read_run, scan_documents
+
+
+class Range:
+    """Made by `open_range`. Close it, or use it in a `with` block.
+
+    Attributes
+    ----------
+    RE, robot, vna
+        The bluesky engine and the ophyd devices.
+    store, db
+        The stored runs, and the databroker over them.
+    live
+        The live analysis: `live.result` is the latest, and `live.settings` are keywords for `transform`.
+    simulation
+        The model that simulated instruments read.
+    """
+
+    def __init__(self, config: RangeConfig, confirm: Callable[[str], bool], plots: bool) -> None:
+        self.config = config
+        self.robot, self.vna, self.simulation = build_devices(config, confirm)
+        self.store = open_store(config)
+        self.live = LiveFarField(
+            history=lambda start: scan_documents(self.store, start["resumes"], start["uid"])
+        )
+        self.live.listen(self._keep)
+        self._plot = None
+        if plots:
+            from nearfar.analysis.plots import LivePlot
+
+            self._plot = LivePlot(self.live, self.store.folder / "live.png")
+        self.RE = make_engine(
+            self.robot,
+            self._draw,
+            scan_id_source=lambda md: self.store.next_scan_id(),
+            md_normalizer=self._describe,
+        )
+        self.RE.subscribe(self.store.write)  # first, so that nothing sees a sample that is not on disk
+        self.RE.subscribe(self.live)
+
+    @property
+    def db(self) -> Any:
+        return self.store.db
+
+    def scan(self, ref: Ref = "last") -> Scan:
+        """A stored scan, by scan id, uid prefix or "last"."""
+        return read_run(ref, self.store)
+
+    def transform(self, ref: Ref = "last", **settings: Any) -> Pattern:
+        """The far field of a stored scan, which is stored with it. The keywords are those of `transform`."""
+        pattern = transform(self.scan(ref), **settings)
+        keep_result(self.store, ref, settings, pattern)
+        return pattern
+
+    def resume(self, ref: Ref = "last", *, skip: bool = False, **md: Any) -> str:
+        """Measure what an interrupted scan still lacks. Returns the new run's uid."""
+        if running := [run for run in self.store.parts(ref) if run.status == "running"]:
+            raise InputError(f"scan {running[0].scan_id} is still running")
+        uids: Any = self.RE(
+            resume_scan(self.vna, self.robot, scan_documents(self.store, ref), skip=skip), **md
+        )
+        return uids[0]
+
+    def stop(self) -> None:
+        """Halt the arm and pause any plan, from any thread. Then `RE.resume()` or `RE.abort()`."""
+        pause_now(self.RE, self.robot)
+
+    def close(self) -> None:
+        """Halt the arm, hand back the instruments, and finish storing."""
+        try:
+            self.robot.close()
+            self.vna.close()
+            self.live.wait()
+        finally:
+            self.store.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            if self.RE.state == "paused":
+                self.RE.abort("the range was closed")
+        finally:
+            self.close()
+
+    def __repr__(self) -> str:
+        robot, vna = (
+            "simulated" if part.driver == "simulated" else f"REAL, at {part.address}"
+            for part in (self.config.robot, self.config.vna)
+        )
+        return (
+            f"nearfar range: {self.robot.arm.model.name} ({robot}), VNA ({vna}), data in {self.store.folder}"
+        )
+
+    def _describe(self, md: dict[str, Any]) -> dict[str, Any]:
+        """Stock plans, too, record what their analysis needs."""
+        return {"nearfar": describe_setup(self.robot.aut, self.robot.name, self.vna.name), **md}
+
+    def _draw(self) -> None:
+        if self._plot:
+            ended = self.RE.state == "idle"
+            self.live.wait(5 if ended else 0)
+            self._plot.refresh(force=ended)
+
+    def _keep(self, result: LiveResult) -> None:
+        if result.final and result.pattern:
+            try:
+                keep_result(self.store, result.uid, result.settings, result.pattern)
+            except StorageError as fault:
+                warnings.warn(f"the far field was not stored: {fault}", NearfarWarning, stacklevel=1)
+
+
+def open_range(
+    config: RangeConfig | str | Path | None = None, *, plots: bool = False, yes: bool = False
+) -> Range:
+    """Set up the instruments, the engine, the store and the live analysis. Nothing connects or moves yet.
+
+    Parameters
+    ----------
+    config
+        A range.toml. By default the one that NEARFAR_CONFIG names, or else the simulated range.
+    plots
+        Show the near field and the far field as they grow: in a window, in the notebook, or with no display
+        in live.png in the data folder.
+    yes
+        Let a real arm make its first move without asking.
+    """
+    config = config if isinstance(config, RangeConfig) else load_config(config)
+    return Range(config, (lambda question: True) if yes else _ask, plots)
+
+
+def _ask(question: str) -> bool:
+    in_notebook = "ipykernel" in sys.modules
+    if not in_notebook and not (sys.stdin and sys.stdin.isatty()):
+        return False
+    print(question, end=" ", file=sys.stderr, flush=True)
+    try:
+        return input("[y/N] ").strip().lower() in ("y", "yes")
+    except EOFError:
+        return False

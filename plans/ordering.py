@@ -1,0 +1,84 @@
+"""A quick order in which to visit postures. The same input always gives the same order.
+
+Tour libraries with a usable licence stop on the clock, so their answers differ from run to run.
+"""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from nearfar.analysis.arrays import Index, Real
+from nearfar.devices.motion.arm import Arm
+
+NEIGHBOURS = 8
+WORTHWHILE = 0.97  # a grid's own tidy order stays unless another beats it by more than this
+MOST_IMPROVED = 100_000  # postures; more than these keep the order that they came in
+
+
+def travel_order(arm: Arm, joints: Real, start: Real) -> Index:
+    """An order of postures (N, 6) that takes little joint travel time from `start`."""
+    if not 2 < len(joints) <= MOST_IMPROVED:
+        return np.arange(len(joints))
+    # In these coordinates a move's time depends only on the largest difference.
+    points = np.vstack([start, joints]) / arm.joint_speed
+    neighbours = KDTree(points).query(points, min(NEIGHBOURS + 1, len(points)), p=np.inf)[1].tolist()
+    rows, ramp = points.tolist(), arm.ramp
+
+    def cost(a: int, b: int) -> float:
+        cruise = max(map(abs, map(float.__sub__, rows[a], rows[b])))
+        return 2 * (cruise * ramp) ** 0.5 if cruise < ramp else cruise + ramp
+
+    def total(tour: Index) -> float:
+        return float(arm.duration(abs(np.diff(points[tour], axis=0)).max(axis=1)).sum())
+
+    given = np.arange(len(points))
+    best = min(
+        (_two_opt(tour, neighbours, cost) for tour in (given.copy(), _nearest(points, neighbours))), key=total
+    )
+    return (best if total(best) < WORTHWHILE * total(given) else given)[1:] - 1
+
+
+def _nearest(points: Real, neighbours: list[list[int]]) -> Index:
+    """From point 0, always on to the nearest one that is left."""
+    left, tour = np.ones(len(points), bool), [0]
+    left[0] = False
+    pool, tree = np.arange(len(points)), KDTree(points)
+    for _ in range(len(points) - 1):
+        here = tour[-1]
+        following = next((n for n in neighbours[here] if left[n]), None)
+        count = 4 * NEIGHBOURS
+        while following is None:
+            if 2 * (len(points) - len(tour)) < len(pool):  # mostly used up, so searching it is slow
+                pool = np.flatnonzero(left)
+                tree = KDTree(points[pool])
+            near = pool[np.atleast_1d(tree.query(points[here], min(count, len(pool)), p=np.inf)[1])]
+            following, count = next(iter(near[left[near]].tolist()), None), 4 * count
+        left[following] = False
+        tour.append(following)
+    return np.array(tour)
+
+
+def _two_opt(tour: Index, neighbours: list[list[int]], cost: Callable[[int, int], float]) -> Index:
+    """Reverse stretches of an open path, whose first point is fixed, while that shortens it."""
+    last, place = len(tour) - 1, np.argsort(tour)
+
+    def link(i: int, j: int) -> float:
+        return cost(tour[i], tour[j]) if j <= last else 0.0
+
+    waiting = deque(tour.tolist())
+    while waiting:
+        point = waiting.popleft()
+        for other, shift in ((n, s) for n in neighbours[point] for s in (0, 1)):
+            i, j = sorted((int(place[point]) - shift, int(place[other]) - shift))
+            if (
+                i >= 0
+                and j > i + 1
+                and link(i, j) + link(i + 1, j + 1) < link(i, i + 1) + link(j, j + 1) - 1e-9
+            ):
+                tour[i + 1 : j + 1] = tour[j:i:-1].copy()
+                place[tour[i + 1 : j + 1]] = np.arange(i + 1, j + 1)
+                waiting.extend(tour[[i, i + 1, j, min(j + 1, last)]].tolist())
+                break
+    return tour

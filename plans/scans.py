@@ -1,0 +1,115 @@
+"""The scan plans. Each makes a grid, checks it, and visits it in one run, whose uid it returns.
+
+Lengths are in metres and angles in radians, in the range frame. `md` is added to the start document: use
+it, or the engine's keywords, for `operator`, `aut_name` and `notes`. The other keywords (`checks`) are
+those of `preflight`.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from bluesky.utils import MsgGenerator, plan
+from numpy.typing import ArrayLike
+from ophyd import Signal
+
+from nearfar.analysis.aut import AUT
+from nearfar.analysis.documents import Document, ScanBuilder, setup_of
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.frames import Tilt
+from nearfar.analysis.poses import Pose, Poses
+from nearfar.devices import VNA, Robot, Sweep
+from nearfar.plans.checks import Preflight, check_rows, preflight
+from nearfar.plans.grids import Grid, Returns, planar_grid
+from nearfar.plans.stubs import follow, in_run
+
+Metadata: TypeAlias = Mapping[str, Any] | None
+ENGINE_KEYS = ("uid", "time", "scan_id", "versions", "plan_type", "num_points", "num_intervals", "nearfar")
+
+
+@plan
+def checked_scan(vna: VNA, robot: Robot, checked: Preflight, *, md: Metadata = None) -> MsgGenerator[str]:
+    """Run what `preflight` has checked."""
+    body = follow(vna, robot, checked, Signal(name="pose_index", value=0))
+    return (yield from in_run(vna, robot, checked, body, md))
+
+
+@plan
+def pose_scan(
+    vna: VNA, robot: Robot, poses: Grid | Poses | list[Pose], *, md: Metadata = None, **checks: Any
+) -> MsgGenerator[str]:
+    """Take one trace at each of any poses, in the order that takes the least time."""
+    return (yield from checked_scan(vna, robot, preflight(vna, robot, poses, **checks), md=md))
+
+
+@plan
+def planar_scan(
+    vna: VNA,
+    robot: Robot,
+    *,
+    distance: float,
+    size: ArrayLike | None = None,
+    angle: float | None = None,
+    step: float | None = None,
+    tilt: Tilt | None = None,
+    md: Metadata = None,
+    **checks: Any,
+) -> MsgGenerator[str]:
+    """Scan a flat or tilted plane in both polarisations. The arguments are those of `planar_grid`."""
+    top = vna.sweep.frequencies[-1]
+    grid = planar_grid(robot.aut, top, distance=distance, size=size, angle=angle, step=step, tilt=tilt)
+    return (yield from pose_scan(vna, robot, grid, md=md, **checks))
+
+
+@plan
+def resume_scan(
+    vna: VNA,
+    robot: Robot,
+    documents: Iterable[tuple[str, Document]],
+    *,
+    skip: bool = False,
+    md: Metadata = None,
+) -> MsgGenerator[str]:
+    """Measure what a scan still lacks, given the documents of all its runs so far.
+
+    The scan's own sweep and AUT hold for the length of the run.
+    """
+    earlier = ScanBuilder.of(documents)
+    first, setup = earlier.starts[0], setup_of(earlier.starts[0])
+    name = f"scan {first.get('scan_id', first['uid'][:8])}"
+    if not earlier.events("poses"):
+        raise InputError(f"{name} cannot be resumed: it has no record of the poses that it meant to visit")
+    planned = earlier.events("poses")[0]["data"]
+    waiting = np.asarray(planned["planned_blocked"]) == 0
+    waiting[[event["data"]["pose_index"] for event in earlier.events("primary")]] = False
+    if not waiting.any():
+        raise InputError(f"{name} is complete: there is nothing to resume")
+    if setup["simulated"] != (robot.driver.simulated and vna.driver.simulated):
+        raise InputError(
+            f"{name} was made on {'the simulated' if setup['simulated'] else 'a real'} range, and this is not one"
+        )
+    for key, frame in (("base", robot.arm.base), ("tip", robot.arm.tool.tip)):
+        if not np.allclose(setup[key], frame, atol=1e-6):
+            raise InputError(
+                f"the {key} frame has changed since {name}, so new samples would not fit the old"
+            )
+
+    grid = Grid(Poses.from_table(planned["planned_pose"]), first["plan_name"])
+    returns = setup["returns"] and Returns(**{**setup["returns"], "pose": Pose(*setup["returns"]["pose"])})
+    inherited = {key: value for key, value in first.items() if key not in ENGINE_KEYS}
+    before = vna.sweep, robot.aut
+    vna.sweep, robot.aut = Sweep(**setup["sweep"]), AUT(**setup["aut"])
+    try:
+        if len(earlier):
+            axis, old = vna.apply(), earlier.frequencies()
+            if axis.shape != old.shape or not np.allclose(axis, old, rtol=1e-9):
+                raise InputError(f"the VNA no longer gives the frequencies of {name}")
+        checked = check_rows(vna, robot, grid, np.flatnonzero(waiting), returns, skip)
+        return (
+            yield from checked_scan(
+                vna, robot, checked, md={**inherited, **(md or {}), "resumes": first["uid"]}
+            )
+        )
+    finally:
+        vna.release()
+        vna.sweep, robot.aut = before

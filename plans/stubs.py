@@ -1,0 +1,110 @@
+"""The pieces that scans are made of."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+from bluesky import Msg
+from bluesky import preprocessors as bpp
+from bluesky.utils import FailedStatus, MsgGenerator, short_uid
+from ophyd import Signal
+
+from nearfar.analysis.documents import describe_setup
+from nearfar.analysis.errors import NearfarWarning
+from nearfar.devices import VNA, Robot
+from nearfar.devices.signals import Reading
+from nearfar.plans.checks import Preflight
+from nearfar.plans.route import END, RETURN
+
+
+def record(stream: str, readables: Sequence[Any]) -> MsgGenerator[None]:
+    """Read into one event, exactly once.
+
+    A pause replays everything since the last checkpoint, which is harmless up to the save. So the save alone
+    is taken out of the replay, and nothing before it is replayed once it has happened.
+    """
+    yield Msg("create", name=stream)
+    for readable in readables:
+        yield Msg("read", readable)
+    yield Msg("rewindable", None, False)
+    yield Msg("save")
+    yield Msg("rewindable", None, True)
+
+
+def follow(vna: VNA, robot: Robot, checked: Preflight, index: Signal) -> MsgGenerator[None]:
+    """Go along a route, with one trace at each stop. `index` carries each pose's row in the grid."""
+    group = short_uid("scan")
+    for stop, path in checked.route.legs():
+        yield Msg("checkpoint")
+        yield Msg("set", robot, path, group=group)
+        yield Msg("wait", None, group=group)
+        if stop == END:
+            return
+        yield Msg("trigger", vna, group=group)
+        yield Msg("wait", None, group=group)
+        if stop == RETURN and checked.returns:
+            yield from record(checked.returns.stream, [robot, vna])
+        else:
+            index.put(int(checked.rows[stop]))
+            yield from record("primary", [index, robot, vna])
+
+
+def in_run(
+    vna: VNA, robot: Robot, checked: Preflight, body: MsgGenerator[None], md: Mapping[str, Any] | None
+) -> MsgGenerator[str]:
+    """Wrap `body` in a run that records the plan and the instruments' state. Returns the run's uid."""
+    checked.check()
+    for text in checked.warnings:
+        warnings.warn(text, NearfarWarning, stacklevel=2)
+    robot.ask_to_move(f"The arm is about to visit {len(checked.poses)} poses.")
+    planned = [
+        Reading(name="planned_pose", value=checked.grid.poses.table),
+        Reading(name="planned_blocked", value=checked.blocked.astype(float)),
+    ]
+    settings = [getattr(vna, name) for name in asdict(vna.sweep)]
+    state = [robot, robot.identity, vna.identity, *settings]
+
+    def run() -> MsgGenerator[None]:
+        try:
+            yield from record("poses", planned)
+            yield from record("baseline", state)
+            yield from body
+            yield from record("baseline", state)
+        except BaseException as fault:
+            # Directly, because the engine would stop the arm only after it has closed the run.
+            robot.stop(success=True)
+            if isinstance(fault, FailedStatus) and fault.__cause__:
+                raise fault.__cause__ from None  # so that the stop document gives the cause in words
+            raise
+
+    def staged() -> MsgGenerator[str]:
+        return (yield from bpp.run_wrapper(run(), md={**_metadata(vna, robot, checked), **(md or {})}))
+
+    return (yield from bpp.stage_wrapper(staged(), [vna, robot]))
+
+
+def _metadata(vna: VNA, robot: Robot, checked: Preflight) -> dict[str, Any]:
+    arm, count = checked.route.arm, len(checked.poses)
+    setup = describe_setup(checked.aut, robot.name, vna.name) | {
+        "sweep": asdict(vna.sweep),
+        "base": arm.base.tolist(),
+        "tip": arm.tool.tip.tolist(),
+        "simulated": robot.driver.simulated and vna.driver.simulated,
+        "dropped": int(checked.blocked.sum()),
+        "returns": checked.returns and {**asdict(checked.returns), "pose": list(checked.returns.pose)},
+        "preflight": checked.summary(),
+        "version": version("nearfar"),
+    }
+    return {
+        "plan_name": checked.grid.plan_name,
+        "plan_args": {"detectors": [vna.name], "robot": robot.name, **checked.grid.settings},
+        "detectors": [vna.name],
+        "motors": [robot.name],
+        "num_points": count,
+        "num_intervals": count - 1,
+        "hints": {"dimensions": [[[robot.y.name], "primary"], [[robot.x.name], "primary"]]},
+        "aut_name": checked.aut.name,
+        "nearfar": setup,
+    }
