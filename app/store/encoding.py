@@ -10,6 +10,7 @@ import numpy as np
 Document = dict[str, Any]
 
 _ARRAY, _COMPLEX = 1, 2  # msgpack extension codes
+_LARGEST_IN_METADATA = 100_000  # elements; Tiled takes minutes over millions, at every look-up
 _NATIVE = {float, str, bool, bytes, type(None)}
 
 
@@ -37,7 +38,7 @@ def plain(value: Any) -> Any:
 def jsonable(value: Any, *, searchable: bool = False) -> Any:
     """`value` as JSON types; a complex number becomes [re, im].
 
-    Tiled's metadata must also be `searchable`: no dot or slash in a key, and finite numbers only.
+    Tiled's metadata must also be `searchable`: no dot or slash in a key, finite numbers, no huge array.
     """
 
     def convert(item: Any) -> Any:
@@ -46,6 +47,8 @@ def jsonable(value: Any, *, searchable: bool = False) -> Any:
                 key.replace(".", "_").replace("/", "_") if searchable else key: convert(inner)
                 for key, inner in item.items()
             }
+        if searchable and isinstance(item, np.ndarray) and item.size > _LARGEST_IN_METADATA:
+            return f"array of shape {item.shape}, kept in the journal"
         if isinstance(item, np.ndarray):
             return convert(plain(item.tolist()))
         if isinstance(item, list):
