@@ -1,0 +1,1 @@
+"""Instruments on loopback sockets, for rehearsing with the real drivers."""
