@@ -23,6 +23,9 @@ Ref = Run | int | str
 
 log = logging.getLogger(__name__)
 
+# A RunEngine refers to `store.write` weakly, and would scan on unrecorded if the store were collected.
+_unclosed: set["Store"] = set()
+
 
 class Store:
     """The runs in a data folder. Any number of processes may use one folder at once.
@@ -39,6 +42,7 @@ class Store:
         self._workers: list[threading.Thread] = []
         self._written = False
         self._db: Any = None
+        _unclosed.add(self)
 
     def __repr__(self) -> str:
         return f"Store({str(self.folder)!r})"
@@ -68,6 +72,7 @@ class Store:
 
     def close(self) -> None:
         """Finish indexing what this store wrote. A run that is still open becomes interrupted."""
+        _unclosed.discard(self)
         self._recorder.close()
         try:
             if self._written:
