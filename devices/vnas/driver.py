@@ -64,7 +64,10 @@ class Sweep:
 
 
 class VNADriver(ABC):
-    """One analyser. Failures are `InstrumentError`s that say what happened. Calls never overlap."""
+    """One analyser. Failures are `InstrumentError`s that say what happened.
+
+    Calls never overlap, except for `interrupt`.
+    """
 
     simulated = False
 
@@ -79,6 +82,9 @@ class VNADriver(ABC):
     @abstractmethod
     def measure(self) -> Complex:
         """Take one fresh, finished, fully averaged trace."""
+
+    def interrupt(self) -> None:  # noqa: B027
+        """From any thread, make a `measure` that is under way fail soon. `release` or `close` comes next."""
 
     @abstractmethod
     def release(self) -> None:

@@ -1,0 +1,126 @@
+"""How each make of analyser spells the few things that a scan needs. All of it is on channel 1."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+from nearfar.analysis.errors import InputError
+
+TRACE = "nearfar"  # our own trace, where traces have names
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """Settings map a header to its value. Each is read first, and put back afterwards.
+
+    Values and `define` may hold the fields of `Sweep` in braces.
+    """
+
+    identity: str  # a pattern for the reply to *IDN?
+    arm: dict[str, str]  # stop sweeping freely
+    settings: dict[str, str]
+    trigger: str  # *OPC? must wait for it
+    trace: str
+    axis: str = "SENS1:FREQ:DATA?"
+    power: str = "SOUR1:POW"
+    binary: str = "REAL"  # the FORM:DATA of 64 bits
+    binary_on: str = ""  # a pattern for the addresses that can carry it
+    abort: str = "ABOR"
+    sweep_time: str = "SENS1:SWE:TIME"
+    trigger_each_average: bool = False
+    optional: frozenset[str] = field(default_factory=frozenset)  # headers that some models lack
+    preamble: tuple[str, ...] = ()  # commands that some models lack
+    define: str = ""  # adds a named trace; without it, trace 1 is borrowed
+    selected: str = ""  # asks which trace is selected
+    select: str = ""  # takes such a reply
+    ours: str = ""
+
+
+_PNA = Dialect(
+    identity=r"(keysight|agilent|hewlett)[^,]*,\s*(N52|E83|E5080|E5081|P50|P93|M93|M98)",
+    arm={"SENS1:SWE:MODE": "HOLD", "TRIG:SOUR": "IMM"},
+    settings={
+        "SENS1:SWE:TYPE": "LIN",
+        "SENS1:AVER:MODE": "SWE",
+        "SENS1:SWE:GRO:COUN": "{averages}",
+        "OUTP": "1",
+    },
+    trigger="SENS1:SWE:MODE GRO",
+    trace="CALC1:DATA? SDATA",
+    axis="CALC1:X?",
+    power="SOUR1:POW{port}",
+    binary="REAL,64",
+    optional=frozenset({"SENS1:AVER:MODE"}),
+    define=f"CALC1:PAR:DEF:EXT '{TRACE}','{{parameter}}'",
+    selected="CALC1:PAR:SEL?",
+    select="CALC1:PAR:SEL {}",
+    ours=f"'{TRACE}'",
+)
+_ENA = Dialect(
+    identity=r"(keysight|agilent)[^,]*,\s*E50[67]",
+    arm={"TRIG:SOUR": "BUS", "INIT1:CONT": "1", "TRIG:AVER": "0", "TRIG:SCOP": "ALL"},
+    settings={"SENS1:SWE:TYPE": "LIN", "CALC1:PAR1:DEF": "{parameter}", "OUTP": "1"},
+    trigger="TRIG:SING",
+    trace="CALC1:DATA:SDAT?",
+    trigger_each_average=True,  # not every model has an averaging trigger
+    optional=frozenset({"TRIG:AVER", "TRIG:SCOP"}),
+    selected="SERV:CHAN1:TRAC:ACT?",
+    select="CALC1:PAR{}:SEL",
+    ours="1",
+)
+DIALECTS = {
+    "pna": _PNA,
+    "ena": _ENA,
+    "copper-mountain": replace(
+        _ENA, identity=r"cmt\b|copper mountain|planar", binary_on="hislip", sweep_time=""
+    ),
+    "rohde-schwarz": replace(
+        _PNA,
+        identity=r"rohde[^,]*,\s*Z[NV]",
+        arm={"INIT1:CONT": "0", "TRIG1:SOUR": "IMM"},
+        settings={
+            "SENS1:SWE:TYPE": "LIN",
+            "SENS1:AVER:MODE": "RED",
+            "SENS1:SWE:COUN": "{averages}",
+            "OUTP": "1",
+        },
+        trigger="INIT1:IMM",
+        axis="CALC1:DATA:STIM?",
+        power="SOUR1:POW",
+        abort="",
+        define=f"CALC1:PAR:SDEF '{TRACE}','{{parameter}}'",
+    ),
+    "anritsu": Dialect(
+        identity=r"anritsu[^,]*,\s*(MS46|ME7)",
+        arm={"SENS1:HOLD:FUNC": "HOLD", "TRIG:SOUR": "AUTO"},
+        settings={
+            "SENS1:SWE:TYP": "LIN",
+            "SENS1:SWE:CW": "0",
+            "SENS1:AVER:TYP": "POIN",
+            "CALC1:PAR1:DEF": "{parameter}",
+        },
+        trigger="TRIG:SING",
+        trace="CALC1:PAR1:DATA:SDAT?",
+        power="SOUR1:POW:PORT{port}",
+        abort="SENS1:HOLD:FUNC HOLD",
+        sweep_time="",
+        optional=frozenset({"TRIG:SOUR", "SENS1:SWE:CW"}),
+        preamble=("LANG NATIVE", "FDH1"),
+    ),
+}
+
+
+def named(name: str) -> Dialect:
+    if name not in DIALECTS:
+        raise InputError(f"vna.dialect {name!r} is not one of {', '.join(DIALECTS)}")
+    return DIALECTS[name]
+
+
+def recognise(identity: str) -> Dialect:
+    """The dialect for a reply to *IDN?."""
+    for dialect in DIALECTS.values():
+        if re.match(dialect.identity, identity, re.IGNORECASE):
+            return dialect
+    raise InputError(
+        f"the instrument {identity!r} is not a known VNA: check vna.address, "
+        f"or set vna.dialect to one of {', '.join(DIALECTS)}"
+    )
