@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from importlib.metadata import entry_points
+from importlib.util import find_spec
 
 from nearfar.analysis.arrays import Real
 from nearfar.analysis.errors import InputError
@@ -77,3 +78,9 @@ def find_driver(name: str) -> type[RobotDriver]:
             f"robot.driver is {name!r}; installed are {', '.join(['simulated', *sorted(known.names)])}"
         )
     return known[name].load()
+
+
+def require(module: str, extra: str) -> None:
+    """Say which extra to install if a vendor's library is missing."""
+    if find_spec(module) is None:
+        raise InputError(f"robot.driver {extra!r} needs its maker's library: pip install 'nearfar[{extra}]'")

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +32,37 @@ def resting_posture(arm: Arm) -> Real:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class JointMove:
+    """A straight move in joint space that begins now, and speeds up and slows down over `ramp` seconds."""
+
+    start: Real
+    end: Real
+    duration: float = 0.0
+    ramp: float = 0.0
+    began: float = field(default_factory=time.monotonic)
+
+    @classmethod
+    def at_rest(cls, joints: Real) -> "JointMove":
+        return cls(joints, joints)
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.began
+
+    @property
+    def joints(self) -> Real:
+        return self.at(self.elapsed)
+
+    def at(self, elapsed: float) -> Real:
+        if elapsed >= self.duration:
+            return self.end
+        ramp = min(self.ramp, self.duration / 2)
+        ends = max(ramp - elapsed, 0) ** 2 - max(elapsed + ramp - self.duration, 0) ** 2
+        covered = elapsed - ramp / 2 + ends / (2 * ramp)
+        return self.start + (self.end - self.start) * covered / (self.duration - ramp)
+
+
 class SimulatedArm(RobotDriver):
     """Moves in no time, or in real time with the arm's own speeds and settling."""
 
@@ -39,34 +71,23 @@ class SimulatedArm(RobotDriver):
     def __init__(self, arm: Arm, simulation: SimulatedRange) -> None:
         super().__init__("", arm)
         self.simulation = simulation
-        rest = resting_posture(arm)
-        self._move = rest, rest, 0.0, 0.0  # from, to, when it began, how long it takes
+        self._move = JointMove.at_rest(resting_posture(arm))
 
     def connect(self) -> str:
         return f"simulated {self.arm.model.name}"
 
     def state(self) -> ArmState:
-        start, end, began, duration = self._move
-        elapsed = time.monotonic() - began
-        if elapsed >= duration:
-            return ArmState(end, moving=bool(duration) and elapsed < duration + self.arm.settle)
-        ramp = min(self.arm.ramp, duration / 2)
-        covered = (
-            elapsed
-            - ramp / 2
-            + (max(ramp - elapsed, 0) ** 2 - max(elapsed + ramp - duration, 0) ** 2) / (2 * ramp)
-        )
-        return ArmState(start + (end - start) * covered / (duration - ramp), moving=True)
+        settling = bool(self._move.duration) and self._move.elapsed < self._move.duration + self.arm.settle
+        return ArmState(self._move.joints, moving=settling)
 
     def start_move(self, joints: Real) -> None:
-        start = self.state().joints
+        start = self._move.joints
         duration = float(self.arm.travel_time(start, joints))
         self.simulation.clock += duration + self.arm.settle
-        self._move = start, joints, time.monotonic(), duration * self.simulation.real_time
+        self._move = JointMove(start, joints, duration * self.simulation.real_time, self.arm.ramp)
 
     def halt(self) -> None:
-        here = self.state().joints
-        self._move = here, here, 0.0, 0.0
+        self._move = JointMove.at_rest(self._move.joints)
 
     def close(self) -> None:
         self.halt()

@@ -1,0 +1,217 @@
+"""What the robot emulators share: an arm that moves, safety stops, a watchdog, and sockets on loopback."""
+
+import ipaddress
+import os
+import selectors
+import socket
+import threading
+import time
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from nearfar.analysis.arrays import Real
+from nearfar.analysis.errors import InputError, InstrumentError
+from nearfar.analysis.poses import Poses
+from nearfar.devices.motion.arm import Arm
+from nearfar.devices.sim.drivers import JointMove, resting_posture
+
+PROTECTIVE, EMERGENCY = "protective stop", "emergency stop"
+
+
+@dataclass(eq=False)
+class Client:
+    """One connection. `port` is the server's, and `notes` are the protocol's own."""
+
+    link: socket.socket
+    port: int
+    unread: bytes = b""
+    notes: dict[str, Any] = field(default_factory=dict)
+
+    def send(self, data: bytes) -> None:
+        with suppress(OSError):  # reading finds out that it has gone
+            self.link.sendall(data)
+
+
+class ControllerEmulator(ABC):
+    """An arm's controller on loopback. One thread serves every socket. The arm brakes in no time.
+
+    Attributes
+    ----------
+    real_time
+        Whether moves take as long as their speeds say, or no time. It can be changed between moves.
+    safety_stop
+        The stop in force, in words, or "".
+    overrides
+        Every command with which a client has tried to clear a safety stop.
+    """
+
+    cycle = 0.005  # seconds between reports
+
+    def __init__(self, arm: Arm, host: str, ports: list[int], real_time: bool) -> None:
+        try:
+            local = ipaddress.IPv4Address(host).is_loopback
+        except ValueError:
+            local = False
+        if not local:
+            raise InputError(f"an emulator listens only on loopback, such as 127.0.0.1, not on {host!r}")
+        self.arm, self.real_time, self.safety_stop = arm, real_time, ""
+        self.overrides: list[str] = []
+        self._host, self._ports = host, ports
+        self._kinematics = arm.model.kinematics
+        self._move = JointMove.at_rest(resting_posture(arm))
+        self._watchdog, self._fed = 0.0, 0.0  # its period, or 0, and when it was last fed
+        self._clients: list[Client] = []
+        self._lock = threading.RLock()
+        self._thread: threading.Thread | None = None
+        self._serving = self._unplugged = False
+
+    @property
+    def joints(self) -> Real:
+        return self._move.joints
+
+    @property
+    def moving(self) -> bool:
+        move = self._move
+        return move.elapsed < move.duration
+
+    def locate(self) -> Poses:
+        """The probe's true pose now."""
+        return self.arm.pose_of(self._kinematics.forward(self.joints))
+
+    def start(self) -> Self:
+        if self._thread:
+            return self
+        self._selector = selectors.DefaultSelector()
+        for i, port in enumerate(self._ports):
+            try:
+                server = socket.create_server((self._host, port))
+            except OSError as fault:
+                self._close_sockets()
+                raise InstrumentError(
+                    f"the robot emulator cannot listen on {self._host}:{port} "
+                    f"({os.strerror(fault.errno or 0)}): is another one running?"
+                ) from None
+            self._ports[i] = server.getsockname()[1]
+            self._selector.register(server, selectors.EVENT_READ)
+        self._serving = True
+        self._thread = threading.Thread(target=self._serve, name=type(self).__name__, daemon=True)
+        self._thread.start()
+        return self
+
+    def close(self) -> None:
+        thread, self._thread, self._serving = self._thread, None, False
+        if thread:
+            thread.join()
+            self._close_sockets()
+
+    def __enter__(self) -> Self:
+        return self.start()
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def protective_stop(self) -> None:
+        self._trip(PROTECTIVE)
+
+    def emergency_stop(self) -> None:
+        self._trip(EMERGENCY)
+
+    def clear_stop(self) -> None:
+        """Do what the operator would to make the arm ready again."""
+        with self._lock:
+            self.safety_stop = ""
+
+    def drop_link(self, *, silent: bool = False) -> None:
+        """Close every connection; or, if `silent`, act as a pulled cable until `restore_link`."""
+        with self._lock:
+            self._unplugged = silent
+            if not silent:
+                for client in self._clients:
+                    with suppress(OSError):
+                        client.link.shutdown(socket.SHUT_RDWR)
+
+    def restore_link(self) -> None:
+        """Connections do not survive the break."""
+        self.drop_link()
+
+    @abstractmethod
+    def _greet(self, client: Client) -> None: ...
+
+    @abstractmethod
+    def _read(self, client: Client) -> None:
+        """Act on the whole messages in `client.unread`."""
+
+    @abstractmethod
+    def _report(self) -> None:
+        """Called once a cycle."""
+
+    @abstractmethod
+    def _starved(self) -> None:
+        """The watchdog has run out."""
+
+    def _trip(self, stop: str) -> None:
+        with self._lock:
+            self._brake()
+            self.safety_stop, self._watchdog = stop, 0.0
+
+    def _brake(self) -> None:
+        self._move = JointMove.at_rest(self.joints)
+
+    def _go(self, joints: Real, speed: Real | float, ramp: float) -> None:
+        start = self.joints
+        cruise = float((abs(joints - start) / speed).max())
+        duration = 2 * np.sqrt(cruise * ramp) if cruise < ramp else cruise + ramp
+        self._move = JointMove(start, joints, duration * self.real_time, ramp)
+
+    def _part(self, client: Client) -> None:
+        self._selector.unregister(client.link)
+        self._clients.remove(client)
+        client.link.close()
+
+    def _serve(self) -> None:
+        due = 0.0
+        while self._serving:
+            if self._unplugged:
+                time.sleep(self.cycle)
+            else:
+                self._selector.select(max(due - time.monotonic(), 0) if self._clients else 0.05)
+            with self._lock:
+                now = time.monotonic()  # before reading, so that a delay on this side starves no watchdog
+                if not self._unplugged:
+                    for key, _ in self._selector.select(0):
+                        self._attend(key.fileobj, key.data)
+                    if now >= due:
+                        self._report()
+                        due = now + self.cycle
+                if self._watchdog and now - self._fed > self._watchdog:
+                    self._starved()
+
+    def _attend(self, link: Any, client: Client | None) -> None:
+        if client is None:
+            with suppress(OSError):
+                client = Client(link.accept()[0], link.getsockname()[1])
+                client.link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                client.link.settimeout(0.05)
+                self._clients.append(client)
+                self._selector.register(client.link, selectors.EVENT_READ, client)
+                self._greet(client)
+            return
+        try:
+            if data := link.recv(1 << 16):
+                client.unread += data
+                self._read(client)
+                return
+        except (OSError, ValueError, LookupError):  # gone, or talking nonsense
+            pass
+        self._part(client)
+
+    def _close_sockets(self) -> None:
+        for key in list(self._selector.get_map().values()):
+            link: Any = key.fileobj
+            link.close()
+        self._selector.close()
+        self._clients.clear()

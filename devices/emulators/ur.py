@@ -1,0 +1,187 @@
+"""A Universal Robots e-Series controller on loopback, as far as ur_rtde 1.6.5 needs one to move joints.
+
+It does not run URScript: it takes any program for that library's, and acts out its register handshake.
+"""
+
+import struct
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from nearfar.analysis.arrays import Real
+from nearfar.devices.emulators import rtde
+from nearfar.devices.emulators.controller import EMERGENCY, PROTECTIVE, Client, ControllerEmulator
+from nearfar.devices.motion.arm import Arm
+from nearfar.devices.robots.ur import to_matrix, to_pose
+
+DASHBOARD, PRIMARY, SCRIPTS, RTDE = 29999, 30001, 30003, 30004
+VERSION = (5, 12, 0, 0)
+STOPPED, PLAYING, PAUSED = 1, 2, 4
+READY, DONE = 1, 2
+MOVE, SOLVE, BRAKE, WATCHDOG, END = 1, 30, 34, 35, 255
+SAFETY = {"": (1, 0x001), PROTECTIVE: (3, 0x404), EMERGENCY: (7, 0x4C0)}  # the mode and the status bits
+
+
+class UREmulator(ControllerEmulator):
+    """The ports are fixed, so only one can listen on an address.
+
+    Parameters
+    ----------
+    calibrated
+        Give the arm links that put its flange 1 to 2 mm from the nominal model's, as a real one has.
+
+    Attributes
+    ----------
+    remote, tcp
+        As set on the pendant: remote control, and the TCP offset (metres, then a rotation vector).
+    programs
+        How many programs have been started.
+    """
+
+    def __init__(
+        self, arm: Arm, *, host: str = "127.0.0.1", real_time: bool = False, calibrated: bool = False
+    ) -> None:
+        super().__init__(arm, host, [DASHBOARD, PRIMARY, SCRIPTS, RTDE], real_time)
+        if calibrated:
+            table = self._kinematics
+            self._kinematics = replace(
+                table,
+                d=table.d + 1e-4 * np.array([3, 0, 0, -4, 2, 3]),
+                a=table.a + 1e-4 * np.array([1, -6, -5, 1, 0, 0]),
+                offset=table.offset + 1e-4 * np.array([7, -5, 4, 6, -5, 3]),
+            )
+        self.remote, self.programs = True, 0
+        self.tcp = (0.0, 0.01, 0.08, 0.0, 0.0, 0.5)  # not zero, so that a client which ignores it shows
+        self._program, self._operation, self._began = STOPPED, 0, time.monotonic()
+        self._inputs: dict[str, Any] = {}
+        self._outputs: dict[str, Any] = {}
+        self._posed: tuple[Any, list[float]] = None, []
+
+    @property
+    def address(self) -> str:
+        return self._host
+
+    def _greet(self, client: Client) -> None:
+        if client.port == DASHBOARD:
+            client.send(b"Connected: Universal Robots Dashboard Server\n")
+
+    def _read(self, client: Client) -> None:
+        if client.port == RTDE:
+            for inputs in rtde.exchange(client, VERSION):
+                self._inputs |= inputs
+                self._fed = time.monotonic()
+                if self._program == PLAYING and self._step():
+                    self._publish([client])
+        elif client.port == DASHBOARD:
+            *lines, client.unread = client.unread.split(b"\n")
+            for line in lines:
+                client.send(f"{self._answer(line.decode().strip())}\n".encode())
+        elif client.unread.rstrip().endswith(b"\nend"):
+            client.unread = b""
+            if self.remote and not self.safety_stop:  # otherwise it is dropped without a word
+                self._end_program()
+                self._program, self._operation, self.programs = PLAYING, 0, self.programs + 1
+                self._outputs["output_int_register_0"] = READY
+
+    def _answer(self, request: str) -> str:
+        if request == "stop" and self.remote:
+            self._end_program()
+            return "Stopped"
+        if request in ("unlock protective stop", "close safety popup", "restart safety", "brake release"):
+            self.overrides.append(request)
+        return {
+            "PolyscopeVersion": f"URSoftware {'.'.join(map(str, VERSION))} (Jan 01 2022)",
+            "get serial number": "20225500000",
+            "get robot model": self.arm.model.name.upper().removesuffix("E"),
+            "is in remote control": str(self.remote).lower(),
+            "running": f"Program running: {str(self._program == PLAYING).lower()}",
+        }.get(request, f"could not understand: '{request}'")
+
+    def _step(self) -> bool:
+        """One turn of the control program. Returns whether the handshake moved on."""
+        command, before = self._inputs.get("input_int_register_0", 0), self._outputs["output_int_register_0"]
+        if command and before == READY:
+            self._obey(
+                command, np.array([self._inputs.get(f"input_double_register_{i}", 0) for i in range(12)])
+            )
+        self._outputs["output_int_register_0"] = after = DONE if command else READY
+        return after != before
+
+    def _obey(self, command: int, values: Real) -> None:
+        self._operation = (self._operation + (command in (MOVE, BRAKE))) % 128
+        if command == MOVE:
+            self._go(values[:6], values[6], values[6] / values[7])
+        elif command == BRAKE:
+            self._brake()
+        elif command == WATCHDOG:
+            self._watchdog = 1 / values[0]
+        elif command == SOLVE and (joints := self._solve(values[:6], values[6:])) is not None:
+            self._outputs |= {f"output_double_register_{i}": q for i, q in enumerate(joints)}
+        else:  # END; and as on the real one, an error ends the program
+            self._end_program()
+
+    def _solve(self, pose: Real, joints: Real) -> Real | None:
+        flange = to_matrix(pose) @ np.linalg.inv(to_matrix(self.tcp))
+        for _ in range(10):
+            reached = self._kinematics.forward(joints)
+            turn = Rotation.from_matrix(flange[:3, :3] @ reached[:3, :3].T).as_rotvec()
+            error = np.concatenate([flange[:3, 3] - reached[:3, 3], turn])
+            if abs(error).max() < 1e-10:
+                return joints
+            joints = joints + np.linalg.pinv(self._kinematics.jacobian(joints)) @ error
+        return None
+
+    def _end_program(self) -> None:
+        self._brake()
+        self._program, self._watchdog = STOPPED, 0.0
+
+    def _trip(self, stop: str) -> None:
+        with self._lock:
+            super()._trip(stop)
+            self._program = PAUSED if self._program == PLAYING else self._program
+
+    def _starved(self) -> None:
+        self._end_program()
+        self._trip(PROTECTIVE)
+
+    def _report(self) -> None:
+        self._publish([client for client in self._clients if client.port == RTDE])
+        for client in self._clients:
+            if client.port == PRIMARY and time.monotonic() > client.notes.get("due", 0):
+                client.notes["due"] = time.monotonic() + 0.1
+                client.send(struct.pack(">IBIB12d", 106, 16, 101, 4, *self._pose(self.joints), *self.tcp))
+
+    def _pose(self, joints: Real) -> list[float]:
+        if self._posed[0] != (key := (*joints, *self.tcp)):
+            self._posed = key, to_pose(self._kinematics.forward(joints) @ to_matrix(self.tcp))
+        return self._posed[1]
+
+    def _publish(self, clients: list[Client]) -> None:
+        move, elapsed = self._move, self._move.elapsed
+        joints, moving = move.at(elapsed), elapsed < move.duration
+        speeds, pose = (move.at(elapsed + 1e-3) - joints) / 1e-3, self._pose(joints)
+        mode, bits = SAFETY[self.safety_stop]
+        values = self._outputs | {
+            "timestamp": time.monotonic() - self._began,
+            "actual_q": joints,
+            "target_q": joints,
+            "actual_qd": speeds,
+            "target_qd": speeds,
+            "actual_TCP_pose": pose,
+            "target_TCP_pose": pose,
+            "tcp_offset": self.tcp,
+            "speed_scaling": 1,
+            "target_speed_fraction": 1,
+            "robot_mode": 3 if self.safety_stop == EMERGENCY else 7,
+            "safety_mode": mode,
+            "safety_status": mode,
+            "safety_status_bits": bits,
+            "runtime_state": self._program,
+            "robot_status_bits": 1 | (self._program == PLAYING) << 1,
+            "output_int_register_2": self._operation << 24 | moving << 15,
+        }
+        for client in clients:
+            rtde.publish(client, values)
