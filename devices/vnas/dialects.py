@@ -1,7 +1,7 @@
 """How each make of analyser spells the few things that a scan needs. All of it is on channel 1."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from nearfar.analysis.errors import InputError
 
@@ -12,12 +12,12 @@ TRACE = "nearfar"  # our own trace, where traces have names
 class Dialect:
     """Settings map a header to its value. Each is read first, and put back afterwards.
 
-    Values and `define` may hold the fields of `Sweep` in braces.
+    Values and `define` may hold the fields of `Sweep` in braces, and `power` the source port.
     """
 
     identity: str  # a pattern for the reply to *IDN?
-    arm: dict[str, str]  # stop sweeping freely
-    settings: dict[str, str]
+    arm: dict[str, str]  # before the stimulus: a linear sweep that waits for our trigger
+    settings: dict[str, str]  # after it
     trigger: str  # *OPC? must wait for it
     trace: str
     axis: str = "SENS1:FREQ:DATA?"
@@ -27,19 +27,18 @@ class Dialect:
     abort: str = "ABOR"
     sweep_time: str = "SENS1:SWE:TIME"
     trigger_each_average: bool = False
-    optional: frozenset[str] = field(default_factory=frozenset)  # headers that some models lack
+    optional: frozenset[str] = frozenset()  # headers that some models lack
     preamble: tuple[str, ...] = ()  # commands that some models lack
     define: str = ""  # adds a named trace; without it, trace 1 is borrowed
     selected: str = ""  # asks which trace is selected
     select: str = ""  # takes such a reply
-    ours: str = ""
+    ours: str = ""  # the trace that we select
 
 
 _PNA = Dialect(
     identity=r"(keysight|agilent|hewlett)[^,]*,\s*(N52|E83|E5080|E5081|P50|P93|M93|M98)",
-    arm={"SENS1:SWE:MODE": "HOLD", "TRIG:SOUR": "IMM"},
+    arm={"SENS1:SWE:MODE": "HOLD", "TRIG:SOUR": "IMM", "SENS1:SWE:TYPE": "LIN"},
     settings={
-        "SENS1:SWE:TYPE": "LIN",
         "SENS1:AVER:MODE": "SWE",
         "SENS1:SWE:GRO:COUN": "{averages}",
         "OUTP": "1",
@@ -57,8 +56,14 @@ _PNA = Dialect(
 )
 _ENA = Dialect(
     identity=r"(keysight|agilent)[^,]*,\s*E50[67]",
-    arm={"TRIG:SOUR": "BUS", "INIT1:CONT": "1", "TRIG:AVER": "0", "TRIG:SCOP": "ALL"},
-    settings={"SENS1:SWE:TYPE": "LIN", "CALC1:PAR1:DEF": "{parameter}", "OUTP": "1"},
+    arm={
+        "TRIG:SOUR": "BUS",
+        "INIT1:CONT": "1",
+        "TRIG:AVER": "0",
+        "TRIG:SCOP": "ALL",
+        "SENS1:SWE:TYPE": "LIN",
+    },
+    settings={"CALC1:PAR1:DEF": "{parameter}", "OUTP": "1"},
     trigger="TRIG:SING",
     trace="CALC1:DATA:SDAT?",
     trigger_each_average=True,  # not every model has an averaging trigger
@@ -76,9 +81,8 @@ DIALECTS = {
     "rohde-schwarz": replace(
         _PNA,
         identity=r"rohde[^,]*,\s*Z[NV]",
-        arm={"INIT1:CONT": "0", "TRIG1:SOUR": "IMM"},
+        arm={"INIT1:CONT": "0", "TRIG1:SOUR": "IMM", "SENS1:SWE:TYPE": "LIN"},
         settings={
-            "SENS1:SWE:TYPE": "LIN",
             "SENS1:AVER:MODE": "RED",
             "SENS1:SWE:COUN": "{averages}",
             "OUTP": "1",
@@ -91,10 +95,8 @@ DIALECTS = {
     ),
     "anritsu": Dialect(
         identity=r"anritsu[^,]*,\s*(MS46|ME7)",
-        arm={"SENS1:HOLD:FUNC": "HOLD", "TRIG:SOUR": "AUTO"},
+        arm={"SENS1:HOLD:FUNC": "HOLD", "TRIG:SOUR": "AUTO", "SENS1:SWE:TYP": "LIN", "SENS1:SWE:CW": "0"},
         settings={
-            "SENS1:SWE:TYP": "LIN",
-            "SENS1:SWE:CW": "0",
             "SENS1:AVER:TYP": "POIN",
             "CALC1:PAR1:DEF": "{parameter}",
         },
@@ -124,3 +126,13 @@ def recognise(identity: str) -> Dialect:
         f"the instrument {identity!r} is not a known VNA: check vna.address, "
         f"or set vna.dialect to one of {', '.join(DIALECTS)}"
     )
+
+
+def same(reply: str, value: str) -> bool:
+    """Whether two spellings of a setting agree."""
+    a, b = (text.upper().replace("+", "").replace(" ", "").strip("'\"") for text in (reply, value))
+    a, b = ({"ON": "1", "OFF": "0", "ASC,0": "ASC"}.get(text, text) for text in (a, b))
+    try:
+        return float(a) == float(b)
+    except ValueError:
+        return a == b or (a.isalpha() and b.isalpha() and (a.startswith(b) or b.startswith(a)))  # long forms

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyvisa
+from pyvisa import rname
 from pyvisa.constants import StatusCode
 
 from nearfar.analysis.arrays import Real
@@ -29,15 +30,17 @@ class NoReplyError(LinkError):
 class Link:
     """One connection. After a `LinkError` it is closed, since a late reply would answer the next query."""
 
+    _resource: Any
+
     def __init__(self, address: str, library: str, timeout: float, cancel: threading.Event) -> None:
         self.timeout, self._cancel = timeout, cancel
         self._socket = address.upper().endswith("::SOCKET")
         try:
-            manager = pyvisa.ResourceManager(library)  # shared by the whole process, so never closed here
+            manager: Any = pyvisa.ResourceManager(library)  # shared by the process, so never closed here
         except Exception as fault:
             raise InputError(f"vna.library {library!r} cannot be loaded: {fault}") from fault
         try:
-            self._resource: Any = manager.open_resource(address, open_timeout=round(1e3 * timeout))
+            self._resource = manager.open_resource(address, open_timeout=round(1e3 * timeout))
             self._resource.read_termination = self._resource.write_termination = "\n"
             self._resource.encoding = "latin-1"
         except Exception as fault:  # the back ends raise bare Exceptions
@@ -129,6 +132,16 @@ class Link:
                 self._resource.timeout = 1e3 * self.timeout
                 return first
         raise InstrumentError("the VNA's sweep was interrupted")
+
+
+def check_address(address: str, library: str) -> None:
+    if library != "@py" and re.fullmatch(r"[A-Za-z]\w*", address):
+        return  # an alias, which only a vendor's library knows
+    with suppress(ValueError, IndexError):
+        parsed = rname.parse_resource_name(address)
+        if getattr(parsed, "host_address", True) and 0 < int(getattr(parsed, "port", 1)) < 65_536:
+            return
+    raise InputError(f"vna.address {address!r} is not a VISA address such as TCPIP::<host>::5025::SOCKET")
 
 
 def _timed_out(fault: Exception) -> bool:

@@ -4,19 +4,17 @@ import re
 import threading
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import asdict
 from typing import TypeVar
 
 import numpy as np
-from pyvisa import rname
 
 from nearfar.analysis.arrays import Complex, Real
 from nearfar.analysis.errors import InputError, InstrumentError, NearfarWarning
 from nearfar.analysis.units import in_ghz
-from nearfar.devices.vnas.dialects import TRACE, Dialect, named, recognise
+from nearfar.devices.vnas.dialects import TRACE, Dialect, named, recognise, same
 from nearfar.devices.vnas.driver import Sweep, VNADriver
-from nearfar.devices.vnas.link import Link, LinkError, NoReplyError
+from nearfar.devices.vnas.link import Link, LinkError, NoReplyError, check_address
 
 T = TypeVar("T")
 CORRECTION = "SENS1:CORR:STAT"
@@ -54,7 +52,7 @@ class VisaVNA(VNADriver):
         retries: int = 2,
         timeout: float = 5.0,
     ) -> None:
-        _check_address(address, library)
+        check_address(address, library)
         if retries < 0 or not 0 < timeout < np.inf:
             raise InputError(
                 f"retries must be 0 or more and the timeout positive, not {retries} and {timeout}"
@@ -86,7 +84,7 @@ class VisaVNA(VNADriver):
                 self.release()
                 raise
             self._wanted = sweep
-            if _same(self._found[CORRECTION], "1") and not _same(self._settled[CORRECTION], "1"):
+            if same(self._found[CORRECTION], "1") and not same(self._settled[CORRECTION], "1"):
                 _warn("this sweep switched the VNA's correction off: its calibration does not cover it")
             return self._actual, self._axis[: self._actual.points]
 
@@ -186,7 +184,7 @@ class VisaVNA(VNADriver):
 
     def _set(self, header: str, value: str, *, may_clamp: bool = False) -> None:
         # Even a setting's present value can, when sent, restart a sweep or unsettle a correction.
-        if (now := self._read(header)) is not None and not _same(now, value):
+        if (now := self._read(header)) is not None and not same(now, value):
             self._send(f"{header} {value}", may_clamp=may_clamp)
 
     def _apply(self, sweep: Sweep) -> None:
@@ -203,7 +201,7 @@ class VisaVNA(VNADriver):
         }
         formats = {"FORM:DATA": dialect.binary, "FORM:BORD": "SWAP"} if self._binary else {"FORM:DATA": "ASC"}
         modes = {**dialect.settings, "SENS1:AVER": "1" if sweep.averages > 1 else "0", **formats}
-        headers = [*dialect.arm, CORRECTION, *stimulus, *modes]
+        headers = [CORRECTION, *dialect.arm, *stimulus, *modes]
 
         # All are noted before any is changed, since one can move another.
         found = self._read_all([header for header in headers if header not in self._found])
@@ -225,7 +223,7 @@ class VisaVNA(VNADriver):
 
         settled = self._read_all(headers)
         for header, value in (self._settled or {**dialect.arm, **modes}).items():
-            if header in settled and not _same(settled[header], value):
+            if header in settled and not same(settled[header], value):
                 when = " after reconnecting" if self._settled else ""
                 raise InstrumentError(f"the VNA's {header} is {settled[header]}{when}, and should be {value}")
         self._axis = self._array(dialect.axis, int(float(settled["SENS1:SWE:POIN"])))
@@ -255,7 +253,7 @@ class VisaVNA(VNADriver):
         link, dialect = self._link(), self._dialect
         for i in range(self._actual.averages if dialect.trigger_each_average else 1):
             done = link.ask("" if i else "SENS1:AVER:CLE", dialect.trigger, "*OPC?", wait=self._wait)
-            if not _same(done, "1"):
+            if not same(done, "1"):
                 raise LinkError(f"the reply to *OPC? is {done[:40]!r}")
         values = self._array(dialect.trace, 2 * len(self._axis))
         return (values[::2] + 1j * values[1::2])[: self._actual.points]
@@ -267,7 +265,7 @@ class VisaVNA(VNADriver):
             self._delete_trace()
         if self._selected.strip("'\""):
             refused += link.errors(dialect.select.format(self._selected))
-        for header, value in reversed(self._found.items()):  # the correction, then the trigger, come last
+        for header, value in reversed(self._found.items()):  # the correction last, once its own sweep is back
             try:
                 self._set(header, value.partition("(")[0])  # a receiver reads as A(1), but is set as A
             except LinkError:
@@ -289,25 +287,6 @@ def _as_sweep(wanted: Sweep, replies: dict[str, str]) -> Sweep:
     except ValueError as fault:
         band = in_ghz([wanted.start_frequency, wanted.stop_frequency])
         raise InstrumentError(f"the VNA cannot make this sweep ({band}): it reads back {replies}") from fault
-
-
-def _same(reply: str, value: str) -> bool:
-    a, b = (text.upper().replace("+", "").replace(" ", "").strip("'\"") for text in (reply, value))
-    a, b = ({"ON": "1", "OFF": "0", "ASC,0": "ASC"}.get(text, text) for text in (a, b))
-    try:
-        return float(a) == float(b)
-    except ValueError:
-        return a == b or (a.isalpha() and b.isalpha() and (a.startswith(b) or b.startswith(a)))  # long forms
-
-
-def _check_address(address: str, library: str) -> None:
-    if library != "@py" and re.fullmatch(r"[A-Za-z]\w*", address):
-        return  # an alias, which only a vendor's library knows
-    with suppress(ValueError, IndexError):
-        parsed = rname.parse_resource_name(address)
-        if getattr(parsed, "host_address", True) and 0 < int(getattr(parsed, "port", 1)) < 65_536:
-            return
-    raise InputError(f"vna.address {address!r} is not a VISA address such as TCPIP::<host>::5025::SOCKET")
 
 
 def _warn(text: str) -> None:
