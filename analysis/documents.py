@@ -1,13 +1,14 @@
 """Scans from bluesky documents. A live stream and a stored run take this one path, so they agree."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from nearfar.analysis.arrays import Real
+from nearfar.analysis.arrays import Complex, Real
 from nearfar.analysis.aut import AUT
+from nearfar.analysis.drift import WEAKEST, drift_factor
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.poses import Pose, Poses
 from nearfar.analysis.scan import Scan
@@ -82,14 +83,21 @@ class ScanBuilder:
             raise InputError("the run is not an antenna scan: it did not read both the robot and the VNA")
         frequencies = self.frequencies()[columns]
         poses = Poses.from_table([[event["data"][key] for key in keys] for event in events])
-        pairs = np.array([np.asarray(event["data"][trace], float)[columns] for event in events])
-        values = pairs.view(complex)[..., 0]
+        values = self._traces(events, columns)
 
         doubts = []
         if len(events) < (planned := start.get("num_points") or 0):
             doubts.append(f"the scan is incomplete: {len(events)} of {planned} poses were measured")
         if dropped := setup.get("dropped", 0):
             doubts.append(f"{dropped} poses were out of bounds and are missing")
+        drift = None
+        if references := self.events("reference"):
+            returns = self._traces(references, columns)
+            if (abs(returns).min(axis=0) > WEAKEST * abs(values).max(axis=0)).all():
+                drift = returns / returns[0]
+                values /= self._over_time(events, references, drift, drift_factor)
+            else:
+                doubts.append("the signal at the reference pose is too weak, so drift was not corrected")
         good = np.isfinite(values).all(axis=1)
         if not good.all():
             doubts.append(f"{np.sum(~good)} traces hold values that are not numbers and were left out")
@@ -97,7 +105,9 @@ class ScanBuilder:
         notes = {key: str(start[key]) for key in ("uid", "scan_id", "operator", "notes") if start.get(key)}
         reflection = self._setting(events[0]["descriptor"], "parameter") == "S11"
         aut = AUT(**{**setup["aut"], "name": str(start.get("aut_name", setup["aut"]["name"]))})
-        return Scan(poses, frequencies, values, aut, "s11" if reflection else "s21", notes, tuple(doubts))
+        return Scan(
+            poses, frequencies, values, aut, "s11" if reflection else "s21", notes, tuple(doubts), drift
+        )
 
     def frequencies(self) -> Real:
         """The one frequency axis (Hz) of all samples so far."""
@@ -107,6 +117,34 @@ class ScanBuilder:
             if other.shape != first.shape or not np.allclose(other, first, rtol=1e-9):
                 raise InputError(f"the sweep changed during the scan: {in_ghz(first)} and {in_ghz(other)}")
         return first
+
+    def _traces(self, events: list[Document], columns: Any) -> Complex:
+        key = f"{setup_of(self.starts[0])['vna']}_trace"
+        return np.array([np.asarray(event["data"][key], float)[columns] for event in events]).view(complex)[
+            ..., 0
+        ]
+
+    def _over_time(
+        self,
+        events: list[Document],
+        returns: list[Document],
+        traces: Complex,
+        between: Callable[[Real, Real, Complex], Complex],
+    ) -> Complex:
+        """The returns' traces at each event's time. Anything may have happened between two runs."""
+        runs, times, return_runs, return_times = (
+            np.array(column)
+            for group in (events, returns)
+            for column in (
+                [self._descriptors[e["descriptor"]]["run_start"] for e in group],
+                [e["time"] for e in group],
+            )
+        )
+        result = np.empty((len(events), traces.shape[1]), complex)
+        for run in set(runs):
+            own = return_runs == run if run in return_runs else slice(None)
+            result[runs == run] = between(times[runs == run], return_times[own], traces[own])
+        return result
 
     def _setting(self, descriptor: str, name: str) -> Any:
         vna = setup_of(self.starts[0])["vna"]

@@ -46,6 +46,8 @@ class Scan:
         Free text about the measurement: operator, notes, the run that it came from.
     warnings
         Doubts so far. They carry over to every pattern made from the scan.
+    drift
+        (K, F): each return to the reference pose over the first, if the values were corrected by them.
     """
 
     poses: Poses
@@ -55,6 +57,7 @@ class Scan:
     quantity: Quantity = "s21"
     metadata: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    drift: Complex | None = None
 
     def __post_init__(self) -> None:
         frequencies = np.atleast_1d(np.asarray(self.frequencies, float))
@@ -82,7 +85,10 @@ class Scan:
         wanted = np.atleast_1d(np.asarray(frequencies, float))
         nearest = [nearest_frequency(self.frequencies, f) for f in wanted]
         columns = np.unique(nearest)
-        scan = replace(self, frequencies=self.frequencies[columns], values=self.values[:, columns])
+        drift = None if self.drift is None else self.drift[:, columns]
+        scan = replace(
+            self, frequencies=self.frequencies[columns], values=self.values[:, columns], drift=drift
+        )
         if np.allclose(self.frequencies[nearest], wanted, rtol=1e-6):
             return scan
         return scan.warned(f"{in_ghz(wanted)} was not measured: using {in_ghz(scan.frequencies)}")

@@ -34,6 +34,12 @@ def build_devices(
         mover = find_driver(config.robot.driver)(config.robot.address, arm)
     robot = Robot(mover, timeout=config.robot.timeout_s, confirm=confirm)
     analyser: VNADriver = SimulatedVNA(simulation, robot.locate)
+    if (vna := config.vna).driver == "visa":
+        from nearfar.devices.vnas.visa import VisaVNA
+
+        analyser = VisaVNA(
+            vna.address, library=vna.library, dialect=vna.dialect, retries=vna.retries, timeout=vna.timeout_s
+        )
     return robot, VNA(analyser, build_sweep(config.vna)), simulation
 
 

@@ -83,6 +83,7 @@ class VNA(Device):
 
     def release(self) -> None:
         """Hand the instrument back to its front panel."""
+        self.driver.interrupt()
         with self._link:
             if self._applied:
                 self._applied = None
@@ -128,5 +129,6 @@ class VNA(Device):
         return super().describe_configuration()
 
     def close(self) -> None:
+        self.driver.interrupt()
         self._worker.shutdown()
         self.driver.close()

@@ -9,7 +9,7 @@ from typing import Any
 from bluesky import Msg
 from bluesky import preprocessors as bpp
 from bluesky.utils import FailedStatus, MsgGenerator, short_uid
-from ophyd import Signal
+from ophyd import Component, Device, Signal
 
 from nearfar.analysis.documents import describe_setup
 from nearfar.analysis.errors import NearfarWarning
@@ -17,6 +17,13 @@ from nearfar.devices import VNA, Robot
 from nearfar.devices.signals import Reading
 from nearfar.plans.checks import Preflight
 from nearfar.plans.route import END, RETURN
+
+
+class Planned(Device):
+    """Every pose of the grid, and whether it is left out. In the start document they would slow each listing."""
+
+    pose = Component(Reading)
+    blocked = Component(Reading)
 
 
 def record(stream: str, readables: Sequence[Any]) -> MsgGenerator[None]:
@@ -59,16 +66,15 @@ def in_run(
     for text in checked.warnings:
         warnings.warn(text, NearfarWarning, stacklevel=2)
     robot.ask_to_move(f"The arm is about to visit {len(checked.poses)} poses.")
-    planned = [
-        Reading(name="planned_pose", value=checked.grid.poses.table),
-        Reading(name="planned_blocked", value=checked.blocked.astype(float)),
-    ]
+    planned = Planned(name="planned")
+    planned.pose.update(checked.grid.poses.table)
+    planned.blocked.update(checked.blocked.astype(float))
     settings = [getattr(vna, name) for name in asdict(vna.sweep)]
     state = [robot, robot.identity, vna.identity, *settings]
 
     def run() -> MsgGenerator[None]:
         try:
-            yield from record("poses", planned)
+            yield from record("poses", [planned])
             yield from record("baseline", state)
             yield from body
             yield from record("baseline", state)

@@ -11,7 +11,7 @@ import typer
 
 import nearfar
 from nearfar.analysis.errors import InstrumentError, NearfarError, NearfarWarning
-from nearfar.cli import runs, scan, start, transform
+from nearfar.cli import hardware, runs, scan, start, transform
 from nearfar.cli.output import say, warn
 
 app = typer.Typer(
@@ -25,6 +25,10 @@ COMMANDS: list[Callable[..., None]] = [
     start.demo,
     start.init,
     start.shell,
+    hardware.check,
+    hardware.align,
+    hardware.move,
+    hardware.emulate,
     scan.resume,
     runs.runs,
     runs.export,

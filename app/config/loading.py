@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats.atomic import replacing
 from nearfar.analysis.formats.text import open_text
 from nearfar.config.schema import RangeConfig
 
@@ -62,6 +63,19 @@ def load_config(path: str | Path | None = None) -> RangeConfig:
     if config.data.folder:
         return config.changed(data={"folder": path.resolve().parent / config.data.folder.expanduser()})
     return config
+
+
+def write_changed(path: Path, **sections: dict[str, Any]) -> None:
+    """Write the range.toml in use to `path`, with some keys changed and its comments kept."""
+    import tomlkit
+
+    source = os.environ.get("NEARFAR_CONFIG")
+    with open_text(Path(source).expanduser() if source else profile_folder() / "range.toml") as file:
+        document: Any = tomlkit.parse(file.read())
+    for name, keys in sections.items():
+        document.setdefault(name, tomlkit.table()).update(keys)
+    with replacing(path) as scratch:
+        scratch.write_text(tomlkit.dumps(document), encoding="utf-8")
 
 
 def validate(defaults: dict[str, Any], given: dict[str, Any], source: str) -> RangeConfig:

@@ -68,6 +68,7 @@ class VNA(Instrument):
     driver: Literal["simulated", "visa"]
     library: str = "@py"
     dialect: str | None = None
+    timeout_s: Positive = 5
     retries: Annotated[int, Field(ge=0, le=20)] = 2
     parameter: Literal["S21", "S12", "S11"]
     start_ghz: Positive

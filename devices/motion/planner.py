@@ -27,6 +27,9 @@ class Path:
     arm: Arm
     waypoints: Real
 
+    def __repr__(self) -> str:
+        return f"<Path of {len(self.waypoints) - 1} moves>"  # short: the engine formats every target
+
     @property
     def duration(self) -> float:
         return float(self.arm.travel_time(self.waypoints[:-1], self.waypoints[1:]).sum())

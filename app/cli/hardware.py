@@ -1,0 +1,144 @@
+"""Setting a lab up: `nearfar check`, `align`, `move` and `emulate`."""
+
+import os
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import nearfar
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats.text import find_table
+from nearfar.analysis.units import MM, in_mm
+from nearfar.cli.options import Json, Yes, numbers, option
+from nearfar.cli.output import print_json, say, warn
+
+TOUCH_COLUMNS = ("x_mm", "y_mm", "z_mm", "base_x_mm", "base_y_mm", "base_z_mm")
+WORST_MISS = 0.002  # metres: an alignment that misses a mark by more is not written
+
+
+def check(as_json: Json = False) -> None:
+    """Connect, identify, take one sweep and read the pose, without moving."""
+    from nearfar.checkup import check_up
+
+    with nearfar.open_range() as lab:
+        verdicts = check_up(lab.robot, lab.vna)
+    if as_json:
+        print_json([asdict(verdict) for verdict in verdicts])
+    else:
+        print("\n".join(f"{'ok ' if v.ok else 'FIX'} {v.part:5} {v.text}" for v in verdicts))
+    raise typer.Exit(not all(verdict.ok for verdict in verdicts))
+
+
+def align(
+    points: Annotated[
+        Path | None,
+        option(metavar="FILE", help=f"Points touched earlier, with columns {', '.join(TOUCH_COLUMNS)}."),
+    ] = None,
+    write: Annotated[bool, option("--write", help="Put the result into the range.toml in use.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Find the robot's base from three or more points that you touch with the probe's tip."""
+    from nearfar.config.loading import write_changed
+    from nearfar.devices.motion import alignment
+
+    if write and not os.environ.get("NEARFAR_CONFIG"):
+        raise InputError("--write needs a range.toml: set NEARFAR_CONFIG or pass --config")
+    rows = find_table(points, TOUCH_COLUMNS).read(TOUCH_COLUMNS) * MM if points else _touch_points()
+    base, misses = alignment.align(rows[:, 3:], rows[:, :3])
+    frames = alignment.as_settings(base)
+    rms = float(np.sqrt(np.mean(misses**2)))
+    if as_json:
+        print_json({**frames, "residual_mm": rms / MM, "misses_mm": (misses / MM).tolist()})
+    else:
+        print(f"[frames]\nbase_mm = {frames['base_mm']}\nbase_deg = {frames['base_deg']}")
+        print(f"# residual {in_mm(rms)} rms; at each point {in_mm(misses)}")
+    if misses.max() > WORST_MISS:
+        cause = f"point {misses.argmax() + 1} is missed by {in_mm(misses.max())}: check it, and frames.tip_mm"
+        if write:
+            raise InputError(f"nothing was written, because {cause}")
+        warn(cause)
+    if write:
+        write_changed(Path(os.environ["NEARFAR_CONFIG"]).expanduser(), frames=frames)
+        say(f"Wrote the base frame to {os.environ['NEARFAR_CONFIG']}")
+
+
+def _touch_points() -> np.ndarray:
+    say("Guide the probe's tip on to marks whose places in the range frame you know. nearfar moves nothing.")
+    rows: list[np.ndarray] = []
+    with nearfar.open_range() as lab, suppress(EOFError):
+        while True:
+            say(f"Touch mark {len(rows) + 1} and type its X,Y,Z in mm, or press Enter alone to finish:")
+            if not (text := input().strip()):
+                break
+            try:
+                mark = numbers("the mark", text, 3) * MM
+            except InputError as fault:
+                warn(str(fault))
+                continue
+            tip = np.linalg.solve(lab.robot.arm.base, [*lab.robot.position[:3], 1])
+            rows.append(np.append(mark, tip[:3]))
+    return np.reshape(rows, (-1, 6))
+
+
+def move(
+    to: Annotated[
+        str, option(metavar="X,Y,Z|home", help="In mm; six more numbers give p and n, as in a pose table.")
+    ],
+    yes: Yes = False,
+) -> None:
+    """Move the probe, with the same checks as a scan."""
+    values = None if to == "home" else numbers("--to", to, 3, 9)
+    with nearfar.open_range(yes=yes) as lab:
+        if values is None:
+            lab.robot.park()
+        else:
+            lab.robot.move([*values[:3] * MM, *values[3:]])
+        print(f"The probe is at {in_mm(lab.robot.position[:3])}")
+
+
+def emulate(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The range.toml to write.")] = Path(
+        "emulated.toml"
+    ),
+    vna: Annotated[str, typer.Option(help="pna, ena, copper-mountain, rohde-schwarz or anritsu.")] = "pna",
+    fast: Annotated[bool, option("--fast", help="Let moves and sweeps take no time.")] = False,
+) -> None:
+    """Serve an emulated robot and VNA on loopback, to rehearse with the real drivers. Ctrl-C ends it."""
+    from nearfar.assembly import build_arm, build_simulation
+    from nearfar.config.loading import MEASURED, write_changed
+    from nearfar.devices.emulators.mecademic import MecaEmulator
+    from nearfar.devices.emulators.ur import UREmulator
+    from nearfar.devices.emulators.vna import VNAEmulator
+
+    config, mark = nearfar.load_config(), "emulated"
+    if config.robot.dh:
+        raise InputError("there is no emulator for an arm given by a DH table")
+    if output.exists() and mark not in nearfar.load_config(output).aut.name:
+        raise InputError(f"{output} is there already, and was not written by this command: give another name")
+    arm, simulation = build_arm(config), build_simulation(config)
+    driver = "mecademic" if config.robot.model == "meca500" else "ur"
+    with ExitStack() as servers:
+        kind: Any = MecaEmulator if driver == "mecademic" else UREmulator
+        robot = servers.enter_context(kind(arm, real_time=not fast))
+        analyser = servers.enter_context(
+            VNAEmulator(lambda sweep: simulation.measure(robot.locate(), sweep), vna, real_time=not fast)
+        )
+        changes: dict[str, dict[str, Any]] = {
+            "data": {"folder": str(config.data_folder.resolve())},
+            "aut": {"name": f"{mark} {config.aut.name}".strip()},
+            "robot": {"driver": driver, "address": robot.address, "model": config.robot.model},
+            "vna": {"driver": "visa", "address": analyser.address, "library": "@py", "dialect": vna},
+        }
+        for section, key in MEASURED:
+            changes.setdefault(section, {})[key] = getattr(getattr(config, section), key)
+        write_changed(output, **changes)
+        print(f"Emulating a {config.robot.model} at {robot.address} and a {vna} at {analyser.address}.")
+        print(f"In another terminal, try `nearfar --config {output} check`. Ctrl-C ends this.", flush=True)
+        with suppress(KeyboardInterrupt):
+            while True:
+                time.sleep(1)

@@ -1,0 +1,40 @@
+"""Where the robot's base stands in the range, from points that the probe has touched."""
+
+import warnings
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from nearfar.analysis.arrays import Real
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.units import MM
+
+NARROWEST = 0.002  # metres: points that keep closer than this to a line leave the turn about it unknown
+
+
+def align(touched: Real, marks: Real) -> tuple[Real, Real]:
+    """The base's frame (4, 4) in the range frame, and by how much it misses each mark.
+
+    `touched` (N, 3) are positions of the probe's tip in the base frame, and `marks` the same points in the
+    range frame, in metres.
+    """
+    if len(marks) < 3:
+        raise InputError(f"an alignment needs three or more points, not {len(marks)}")
+    seen, known = touched - touched.mean(axis=0), marks - marks.mean(axis=0)
+    for name, points in (("marks", known), ("touched points", seen)):
+        if np.linalg.svd(points, compute_uv=False)[1] < NARROWEST:
+            raise InputError(f"the {name} lie along one line: spread them out")
+    base = np.eye(4)
+    base[:3, :3] = turn = Rotation.align_vectors(known, seen)[0].as_matrix()
+    base[:3, 3] = marks.mean(axis=0) - turn @ touched.mean(axis=0)
+    return base, np.linalg.norm(seen @ turn.T - known, axis=1)
+
+
+def as_settings(base: Real) -> dict[str, list[float]]:
+    """A base frame as the keys of range.toml."""
+    with warnings.catch_warnings(action="ignore"):  # in gimbal lock, any of the equal answers will do
+        turns = Rotation.from_matrix(base[:3, :3]).as_euler("xyz", degrees=True)
+    return {
+        "base_mm": ((base[:3, 3] / MM).round(3) + 0.0).tolist(),
+        "base_deg": (turns.round(4) + 0.0).tolist(),
+    }
