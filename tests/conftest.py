@@ -1,12 +1,18 @@
+import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 # The tests run in parallel on small problems, where BLAS threads only fight each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+
+from nearfar.analysis import AUT, Scan
+from nearfar.analysis.frames import axes_about, direction
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
@@ -28,3 +34,87 @@ def public():
     if not folder.is_dir():
         pytest.skip("the public data folder is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def error_db():
+    """The largest vector difference of two patterns inside a cone (degrees), relative to the peak."""
+
+    def error(got, want, cone, frequency=None, axis=(0, 0, 1), fit=False):
+        theta, phi = np.radians(np.linspace(0, cone, 21)), np.radians(np.arange(0, 360, 10))
+        towards = direction(theta[:, None], phi) @ axes_about(axis).T
+        a, b = got.vector(towards, frequency), want.vector(towards, frequency)
+        if fit:
+            a = a * np.vdot(a, b) / np.vdot(a, a)
+        return 20 * np.log10(np.linalg.norm(a - b, axis=-1).max() / np.linalg.norm(b, axis=-1).max() + 1e-20)
+
+    return error
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """The exact field of a model antenna at some poses, as a scan."""
+
+    def scan(antenna, poses, frequencies, **known):
+        frequencies = np.atleast_1d(frequencies).astype(float)
+        fields = [antenna.currents(f).field(poses.position) for f in frequencies]
+        values = np.einsum("fni,ni->nf", fields, poses.polarisation)
+        return Scan(poses, frequencies, values, AUT(**known), quantity="field")
+
+    return scan
+
+
+@pytest.fixture
+def bench():
+    """Makes a simulated range with a bare engine and no store. Keywords are sections of range.toml."""
+    from nearfar import load_config
+    from nearfar.analysis.documents import ScanBuilder
+    from nearfar.assembly import build_devices
+    from nearfar.engine import make_engine
+
+    made = []
+
+    def make(**sections):
+        sections["vna"] = {"start_ghz": 30, "stop_ghz": 32, "points": 3, **sections.get("vna", {})}
+        robot, vna, simulation = build_devices(load_config().changed(**sections))
+        documents = []
+        engine = make_engine(robot, lambda: None)
+        engine.subscribe(lambda name, doc: documents.append((name, doc)))
+        made.extend([robot, vna])
+        return SimpleNamespace(
+            RE=engine,
+            robot=robot,
+            vna=vna,
+            simulation=simulation,
+            documents=documents,
+            builder=lambda: ScanBuilder.of(documents),
+            last=lambda kind: [doc for name, doc in documents if name == kind][-1],
+        )
+
+    yield make
+    for device in made:
+        device.close()
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process. Gives its exit status, output, error output and any JSON."""
+    from nearfar.cli import main
+
+    def run(*words):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main(
+                [part for word in words for part in (word.split() if isinstance(word, str) else [str(word)])]
+            )
+        out, err = capsys.readouterr()
+        data = json.loads(out) if out and any("--json" in str(word) for word in words) else None
+        return SimpleNamespace(status=ending.value.code or 0, out=out, err=err, json=data)
+
+    return run
+
+
+@pytest.fixture
+def no_index(monkeypatch):
+    """Leaves databroker out, which takes seconds to open. The journals are written as ever."""
+    monkeypatch.setattr("nearfar.store.index.Index.catch_up", lambda *args, **kwargs: [])
