@@ -52,6 +52,7 @@ class Pattern:
     dual_polarised: bool = True
     absolute: bool = True
     warnings: tuple[str, ...] = ()
+    spoiled: tuple[float, ...] = ()
     _peaks: dict[int, Peak] = field(default_factory=dict, init=False)
     _beams: dict[int, Beam] = field(default_factory=dict, init=False)
 

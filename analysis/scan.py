@@ -11,6 +11,7 @@ from nearfar.analysis.arrays import Complex, Real
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.poses import Poses
+from nearfar.analysis.probes import IDEAL, Probe
 from nearfar.analysis.units import in_ghz
 
 Quantity: TypeAlias = Literal["s21", "s11", "field"]
@@ -48,6 +49,12 @@ class Scan:
         Doubts so far. They carry over to every pattern made from the scan.
     drift
         (K, F): each return to the reference pose over the first, if the values were corrected by them.
+    spoiled
+        The frequencies that are not to be trusted, such as the band's edges after time gating.
+    probe
+        What took the samples. The ideal probe reads the electric field along its polarisation.
+    position_error
+        The rms error, per axis, of the recorded positions, in metres, if it is known.
     """
 
     poses: Poses
@@ -58,6 +65,9 @@ class Scan:
     metadata: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     drift: Complex | None = None
+    spoiled: tuple[float, ...] = ()
+    probe: Probe = IDEAL
+    position_error: float | None = None
 
     def __post_init__(self) -> None:
         frequencies = np.atleast_1d(np.asarray(self.frequencies, float))

@@ -50,6 +50,7 @@ def equivalence(scan: Scan, currents: CurrentKind = "magnetic") -> Pattern:
         surface.dual_polarised,
         absolute=scan.quantity == "field",
         warnings=(*scan.warnings, *_doubts(scan, surface)),
+        spoiled=scan.spoiled,
     )
 
 

@@ -1,5 +1,8 @@
 """Options that several commands share, and their conversion to SI."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,6 +28,21 @@ Skip = Annotated[
 AutSize = Annotated[str | None, option(metavar="W,H,D", help="The box that holds the AUT, in mm.")]
 AutTilt = Annotated[str | None, option(metavar="THETA,PHI", help="The AUT's boresight, in degrees.")]
 Plots = Annotated[Path | None, option(metavar="DIR", help="Write the figures into this folder.")]
+
+
+def with_options(group: type, function: Callable[..., None]) -> Callable[..., None]:
+    """A command whose options are a dataclass's fields, passed as its first argument, and its own."""
+    shared = inspect.signature(group).parameters
+
+    @functools.wraps(function)
+    def command(**given: Any) -> None:
+        function(group(**{name: given.pop(name) for name in shared}), **given)
+
+    parameters = [*list(inspect.signature(function).parameters.values())[1:], *shared.values()]
+    signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])
+    command.__dict__["__signature__"] = signature
+    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    return command
 
 
 def numbers(name: str, text: str, *counts: int, separator: str = ",") -> Real:

@@ -1,7 +1,6 @@
 """`nearfar scan` and `nearfar resume`."""
 
 import functools
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +25,7 @@ from nearfar.cli.options import (
     option,
     radians,
     tilt_of,
+    with_options,
 )
 from nearfar.cli.output import print_json, say, warn
 
@@ -77,20 +77,14 @@ class Common:
 
 
 def scan_command(make_grid: Callable[..., "Grid"]) -> Callable[..., None]:
-    """Make a command of a function that makes a grid for a range, by adding the common options to its own."""
-    common = inspect.signature(Common).parameters
+    """Make a command of a function that makes a grid for a range."""
 
     @functools.wraps(make_grid)
-    def command(**given: Any) -> None:
-        options = Common(**{name: given.pop(name) for name in common})
-        config = options.config()
-        with nearfar.open_range(config, yes=options.yes) as lab:
+    def command(options: Common, **given: Any) -> None:
+        with nearfar.open_range(options.config(), yes=options.yes) as lab:
             _scan(lab, make_grid(lab, **given), options)
 
-    parameters = [*list(inspect.signature(make_grid).parameters.values())[1:], *common.values()]
-    command.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
-    command.__annotations__ = {p.name: p.annotation for p in parameters}
-    return app.command()(command)
+    return app.command()(with_options(Common, command))
 
 
 @scan_command

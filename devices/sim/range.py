@@ -42,8 +42,8 @@ class SimulatedRange:
         The rms distance, per axis, from where the arm says that the probe is to where it is, in metres.
     drift_db, drift_phase
         Per hour of modelled time; the phase in radians.
-    reflection
-        The AUT's own S11.
+    reflection, efficiency
+        The AUT's own S11, and the share of the accepted power that it radiates.
     real_time
         Whether moves and sweeps take the time that they would.
     """
@@ -55,6 +55,7 @@ class SimulatedRange:
     drift_phase: float = 0.0
     echoes: tuple[Echo, ...] = ()
     reflection: complex = 0.0
+    efficiency: float = 1.0
     real_time: bool = False
     seed: int = 0
     clock: float = field(default=0.0, init=False)  # modelled seconds
@@ -104,8 +105,8 @@ class SimulatedRange:
             power = np.log([truth.peak(f).power for f in nodes])
             if len(nodes) < len(frequencies):
                 power = make_interp_spline(nodes, power)(frequencies)
-            accepted = 1 - abs(self.reflection) ** 2
-            scale = C0 / frequencies * np.sqrt(DIPOLE_GAIN * accepted / (8 * np.pi * ETA * np.exp(power)))
+            radiated = (1 - abs(self.reflection) ** 2) * self.efficiency
+            scale = C0 / frequencies * np.sqrt(DIPOLE_GAIN * radiated / (8 * np.pi * ETA * np.exp(power)))
             lag = np.exp(-1j * np.outer(wavenumber(frequencies), self.antenna.path))
             self._cached = self.antenna, key, lag, scale
         return self._cached[2:]
