@@ -1,0 +1,60 @@
+"""Subtraction of what the range reads by itself: leakage, or a reflection with no scatterer in place."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nearfar.analysis.arrays import Index, Real
+from nearfar.analysis.delays import bare_trace
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.poses import Poses
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.units import C0, in_ghz, in_mm
+
+SAME_PLACE = 0.05  # wavelengths; as far off as this, subtraction takes only 10 dB off a travelling wave
+SAME_TURN = np.radians(2)
+
+
+def subtract_background(scan: Scan, background: Scan | tuple[ArrayLike, ArrayLike]) -> Scan:
+    """The scan less its background.
+
+    The background is a scan that holds the same poses in any order, or one trace for all poses: a scan of one
+    pose, or frequencies (Hz) and values. It may hold further poses and frequencies.
+    """
+    if not isinstance(background, Scan):
+        background = bare_trace(*background)
+    elif background.quantity != scan.quantity:
+        raise InputError(f"the scan holds {scan.quantity}, but its background holds {background.quantity}")
+    values = background.values[:, _columns(scan.frequencies, background.frequencies)]
+    if len(background) > 1:
+        values = values[_rows(scan.poses, background.poses, SAME_PLACE * C0 / scan.frequencies[-1])]
+    difference = scan.values - values
+    if not difference.any():
+        raise InputError("the background equals the scan, so nothing is left")
+    return replace(scan, values=difference).warned(*(f"background: {text}" for text in background.warnings))
+
+
+def _columns(wanted: Real, measured: Real) -> Index:
+    columns = np.interp(wanted, measured, np.arange(len(measured))).round().astype(int)
+    if (missing := ~np.isclose(measured[columns], wanted, rtol=1e-6)).any():
+        raise InputError(
+            f"the background has no data at {in_ghz(wanted[missing])}, only at {in_ghz(measured)}: "
+            "measure it with the scan's sweep"
+        )
+    return columns
+
+
+def _rows(wanted: Poses, measured: Poses, tolerance: float) -> Index:
+    from scipy.spatial import KDTree
+
+    scale = np.array([tolerance] * 3 + [SAME_TURN] * 6)
+    distance, rows = KDTree(measured.table / scale).query(wanted.table / scale)
+    if len(missing := np.flatnonzero(distance > 1)):
+        first = missing[0]
+        raise InputError(
+            f"the background lacks {len(missing)} of the scan's {len(wanted)} poses, the first being pose "
+            f"{first} at {in_mm(wanted.position[first])}: each must be there to within {in_mm(tolerance)} "
+            f"and {np.degrees(SAME_TURN):.0f} degrees"
+        )
+    return np.asarray(rows)

@@ -1,0 +1,216 @@
+"""Time gating: keep the direct path of every trace and drop the room's echoes. Times are in seconds."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nearfar.analysis.arrays import Mask, Real
+from nearfar.analysis.delays import NS, Profile, advance, in_ns, trips
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.units import C0, GHZ, in_ghz
+
+FLAT, SHUT = 0.25, 0.75  # spans from the centre, up to which the gate is open and from which it is shut
+NARROWEST = 4.0  # the least span that a band can form, over its width
+NEAR_ECHO, FAR_ECHO = 3 * NS, 10 * NS  # a sweep should separate echoes between these: 0.9 to 3 m of path
+RIPPLE, LEAK = 0.012, 0.1  # 0.1 dB on what is kept, or -20 dB of an echo, spoils a frequency
+MOST_POINTS = 4001
+
+
+@dataclass(frozen=True)
+class Gate:
+    """A window in time that follows each pose. What is None is found from the data.
+
+    Parameters
+    ----------
+    centre
+        The system's delay (cables, feeds), on top of the pose's own path: its distance from the origin over
+        c, and twice that for S11.
+    span
+        The width at half amplitude. The middle half is flat, and the gate is shut beyond 3/4 of a span from
+        its centre.
+    """
+
+    centre: float | None = None
+    span: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.centre is not None and not np.isfinite(self.centre):
+            raise InputError(f"the gate's centre must be a finite time, not {self.centre}")
+        if self.span is not None and not 0 < self.span < np.inf:
+            raise InputError(f"the gate's span must be a positive time, not {in_ns(self.span)}")
+
+
+AUTOMATIC = Gate()
+
+
+class Arrival(NamedTuple):
+    """An echo's delay and level, relative to the direct path's."""
+
+    delay: float
+    level_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class Gating:
+    """A gate as it falls on one scan.
+
+    Attributes
+    ----------
+    direct
+        The direct path's delay beyond the pose's own. Like every delay, it is known only modulo the period.
+    echoes
+        The strongest first.
+    spoiled
+        The frequencies (Hz) at which the gate is not flat to 0.1 dB, or takes under 20 dB off an echo.
+    matrix
+        (F, F): the gate, for traces that have been advanced to its centre.
+    """
+
+    centre: float
+    span: float
+    direct: float
+    echoes: tuple[Arrival, ...]
+    spoiled: tuple[float, ...]
+    warnings: tuple[str, ...]
+    profile: Profile
+    matrix: Real
+
+    @property
+    def gate(self) -> Gate:
+        """With nothing left automatic, to treat another scan alike."""
+        return Gate(self.centre, self.span)
+
+    def summary(self) -> dict[str, Any]:
+        """Ready for JSON."""
+        return {
+            "direct_ns": self.direct / NS,
+            "direct_db": float(self.profile.level(self.direct)),
+            "echoes": [{"delay_ns": e.delay / NS, "level_db": e.level_db} for e in self.echoes],
+            "centre_ns": self.centre / NS,
+            "span_ns": self.span / NS,
+            "period_ns": self.profile.period / NS,
+            "spoiled_ghz": [round(f / GHZ, 9) for f in self.spoiled],
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Gating: {in_ns(self.span)} about {in_ns(self.centre)}, {len(self.echoes)} echoes>"
+
+
+def find_gate(scan: Scan, gate: Gate = AUTOMATIC) -> Gating:
+    """Centre the gate on the strongest path, and let it be half shut halfway to the nearest echo."""
+    if len(scan.frequencies) > MOST_POINTS:
+        raise InputError(f"time gating takes up to {MOST_POINTS} frequencies, not {len(scan.frequencies)}")
+    profile, band = Profile.of(scan), float(np.ptp(scan.frequencies))
+    period, arrivals = profile.period, profile.arrivals()
+    if gate.span is not None and gate.span > period / (2 * SHUT):
+        raise InputError(
+            f"a gate of {in_ns(gate.span)} never shuts, because the sweep repeats every {in_ns(period)}: "
+            f"use at most {in_ns(period / (2 * SHUT))}, or a finer frequency step"
+        )
+    # Waves from all over the AUT are part of the direct path.
+    own = trips(scan) * float(np.linalg.norm(scan.aut.corners, axis=1).max()) / C0
+    narrowest = max(NARROWEST / band, own / FLAT)
+    if gate.centre is None:
+        early = min(period / 4, NS)  # a calibration plane may lie a little beyond the aperture
+        centre = direct = float((arrivals[0] + early) % period - early)
+    else:
+        offsets = profile.offset(arrivals, gate.centre)
+        inside = offsets[abs(offsets) < (gate.span or narrowest) / 2]
+        centre, direct = gate.centre, gate.centre + float(inside[0] if len(inside) else offsets[0])
+    others = arrivals[abs(profile.offset(arrivals, direct)) > max(own, 1 / band)]
+    levels = profile.level(others) - profile.level(direct)
+    echoes = tuple(map(Arrival, ((others - direct) % period).tolist(), levels.tolist()))
+    nearest = float(abs(profile.offset(others, centre)).min(initial=np.inf))
+    span = gate.span or min(max(nearest, narrowest), period / 2)
+
+    matrix = _design(len(scan.frequencies), span / period)
+    spoiled = tuple(scan.frequencies[_spoiled(matrix, span / period)].tolist())
+    found = Gating(centre, span, direct, echoes, spoiled, (), profile, matrix)
+    return replace(found, warnings=tuple(_doubts(found, scan.frequencies, own)))
+
+
+def apply_gate(scan: Scan, gate: Gate = AUTOMATIC) -> Scan:
+    """The scan with every trace gated. A path at the gate's centre keeps its level and phase exactly."""
+    found = find_gate(scan, gate)
+    shift = advance(scan, found.centre)
+    values = (scan.values * shift) @ found.matrix.T * shift.conj()
+    spoiled = tuple(sorted({*scan.spoiled, *found.spoiled}))
+    notes = {**scan.metadata, "gate_ns": f"{found.centre / NS:.6g}, {found.span / NS:.6g}"}
+    return replace(scan, values=values, spoiled=spoiled, metadata=notes).warned(*found.warnings)
+
+
+def response(matrix: Real, delays: ArrayLike) -> Any:
+    """(F, T): what a gate does at each frequency to paths so many periods from its centre."""
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(len(matrix)), delays))
+    return (matrix @ waves.real + 1j * (matrix @ waves.imag)) / waves
+
+
+def _design(count: int, span: float) -> Real:
+    """For each frequency, the least-squares filter nearest to the gate's shape. The span is in periods.
+
+    In mid-band this is the usual window, transform and gate. Towards the edges each filter leans on the data
+    that there are, so the level does not droop.
+    """
+    from scipy.linalg import solve, toeplitz
+
+    away = abs(np.fft.fftfreq(32 * count)) / span
+    shape = np.cos(np.pi / 2 * np.clip((away - FLAT) / (SHUT - FLAT), 0, 1)) ** 2
+    # The direct path is stronger than any echo, and the slopes' exact shape hardly matters.
+    weight = np.select([away <= FLAT, away >= SHUT], [100.0, 1.0], 1e-3)
+    gram, wanted = (toeplitz(np.fft.rfft(w).real[:count]) for w in (weight, weight * shape))
+    matrix = solve(gram, wanted, assume_a="pos").T
+    return matrix / matrix.sum(axis=1, keepdims=True)
+
+
+def _spoiled(matrix: Real, span: float) -> Mask:
+    ripple = abs(response(matrix, np.linspace(0, FLAT * span, 16)) - 1).max(axis=1)
+    leak = abs(response(matrix, np.linspace(min(span, 0.5), min(3 * span, 0.5), 64))).max(axis=1)
+    bad = ((ripple > RIPPLE) | (leak > LEAK))[: (len(matrix) + 1) // 2]
+    edge = np.flatnonzero(bad).max(initial=-1)  # a good point between bad ones is luck
+    index = np.arange(len(matrix))
+    return np.minimum(index, index[::-1]) <= edge
+
+
+def _doubts(found: Gating, frequencies: Real, own: float) -> list[str]:
+    doubts = []
+    band, period, span = float(np.ptp(frequencies)), found.profile.period, found.span
+    if NARROWEST / band > NEAR_ECHO:
+        doubts.append(
+            f"a band {in_ghz(band)} wide cannot separate echoes that are under {in_ns(NARROWEST / band)} "
+            "late: sweep a wider band"
+        )
+    if period < FAR_ECHO:
+        doubts.append(
+            f"a step of {in_ghz(1 / period)} cannot separate echoes that are about {in_ns(period)} late, or "
+            "a multiple of that: sweep more points"
+        )
+    if abs(off := found.direct - found.centre) > FLAT * span:
+        doubts.append(
+            f"the direct path, at {in_ns(found.direct)}, is outside the flat part of the gate about "
+            f"{in_ns(found.centre)}"
+        )
+    elif own > FLAT * span:
+        doubts.append(f"the gate may clip the AUT's own response: its size asks for {in_ns(own / FLAT)}")
+    passing = [e for e in found.echoes if abs(found.profile.offset(e.delay + off, 0)) < SHUT * span]
+    if passing:
+        delay, level = passing[0]
+        gap = abs(float(found.profile.offset(delay, 0)))
+        cure = "narrow the gate" if NARROWEST / band < gap else f"sweep {in_ghz(round(NARROWEST / gap, -8))}"
+        if delay > period / 2:
+            cure = "it is aliased, so sweep more points"
+        doubts.append(f"the gate cannot separate the echo {in_ns(delay)} late ({level:.0f} dB): {cure}")
+    if found.echoes and found.echoes[0].level_db > -3:
+        delay, level = found.echoes[0]
+        doubts.append(
+            f"a path {in_ns(delay)} later is at {level:+.1f} dB: check that the gate is on the direct one"
+        )
+    if len(found.spoiled) > len(frequencies) / 2:
+        doubts.append(
+            f"a gate of {in_ns(span)} spoils {len(found.spoiled)} of {len(frequencies)} frequencies: "
+            "widen the gate or the band"
+        )
+    return doubts
