@@ -14,7 +14,7 @@ from nearfar.analysis.formats.tables import _write
 from nearfar.analysis.fourier import fourier_sum
 from nearfar.analysis.frames import Tilt, Z, axes_about, direction, tilt_matrix
 from nearfar.analysis.pattern import Pattern
-from nearfar.analysis.polarisation import co_cross
+from nearfar.analysis.polarisation import co_cross, ludwig3
 from nearfar.analysis.units import C0, GHZ, MM, in_ghz, in_mm, wavenumber
 
 MOST_POINTS = 4_000_000
@@ -147,15 +147,18 @@ def field_on_plane(
 
 def phase_centre(pattern: Pattern, frequency: float | None = None) -> PhaseCentre:
     """Fit a spherical wave to the co-polar phase, weighted by power, over the valid part of the 10 dB beam."""
-    source, axes = pattern.sources[pattern.index(frequency)], pattern.aut.axes
+    source = pattern.sources[pattern.index(frequency)]
+    axes = axes_about(pattern.peak(frequency).direction)
     offset = np.arange(0, WIDEST_BEAM, min(np.radians(0.25), np.pi / (8 * degree(source))))
     azimuth = np.radians(np.arange(0, 360, 10))[:, None]
-    directions = direction(offset, azimuth) @ axes_about(pattern.peak(frequency).direction).T
-    co, _ = co_cross(pattern.vector(directions, frequency) @ axes, directions @ axes, pattern.polarisation)
+    local = direction(offset, azimuth)
+    directions = local @ axes.T
+    parts = np.stack(ludwig3(pattern.vector(directions, frequency) @ axes, local), axis=-1)
+    co = parts @ parts[0, 0].conj()  # as polarised at the peak, wherever that points
     strong = abs(co) > abs(co[0, 0]) * 10 ** (BEAM_DB / 20)
     used = np.logical_and.accumulate(strong & pattern.region.contains(directions), axis=1)
     if used[:, 2].sum() < len(azimuth) / 2:
-        raise InputError("the co-polar beam is not inside the valid region, so it has no phase centre")
+        raise InputError("the beam is not inside the valid region, so it has no phase centre")
     phase = np.unwrap(np.angle(co * np.conj(co[0, 0])), axis=1)[used]
     weight = (abs(co / co[0, 0]) * np.sqrt(np.sin(offset)))[used]
     model = np.column_stack([wavenumber(source.frequency) * directions[used], np.ones(len(phase))])

@@ -89,7 +89,8 @@ def find_elements(
     power = weight @ dot(field, field.conj()).real
 
     # How two elements overlap depends only on the lag between them.
-    lags = grid_points(*(np.concatenate([v[0] - v[:0:-1], v - v[0]]) for v in (x, y)), 0.0)
+    across, up = (np.concatenate([v[0] - v[:0:-1], v - v[0]]) for v in (x, y))
+    lags = grid_points(across, up, 0.0)
     row, column = (np.subtract.outer(i, i) + i.max() for i in np.indices((len(y), len(x))).reshape(2, -1))
     fits = []
     for element in _element_patterns(pattern, r):

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from nearfar.analysis.arrays import Mask, Real
+from nearfar.analysis.arrays import Complex, Mask, Real
 from nearfar.analysis.delays import NS, Profile, advance, in_ns, trips
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.scan import Scan
@@ -15,7 +14,8 @@ from nearfar.analysis.units import C0, GHZ, in_ghz
 FLAT, SHUT = 0.25, 0.75  # spans from the centre, up to which the gate is open and from which it is shut
 NARROWEST = 4.0  # the least span that a band can form, over its width
 NEAR_ECHO, FAR_ECHO = 3 * NS, 10 * NS  # a sweep should separate echoes between these: 0.9 to 3 m of path
-RIPPLE, LEAK = 0.012, 0.1  # 0.1 dB on what is kept, or -20 dB of an echo, spoils a frequency
+# A frequency is spoiled by 0.1 dB on what is kept, -20 dB of an echo, or 1 dB of gain on the gate's slopes.
+RIPPLE, LEAK, OVERSHOOT = 0.012, 0.1, 1.12
 MOST_POINTS = 4001
 
 
@@ -64,7 +64,7 @@ class Gating:
     echoes
         The strongest first.
     spoiled
-        The frequencies (Hz) at which the gate is not flat to 0.1 dB, or takes under 20 dB off an echo.
+        The frequencies (Hz) at which the gate is not flat to 0.1 dB, overshoots, or leaks an echo.
     matrix
         (F, F): the gate, for traces that have been advanced to its centre.
     """
@@ -143,7 +143,7 @@ def apply_gate(scan: Scan, gate: Gate = AUTOMATIC) -> Scan:
     return replace(scan, values=values, spoiled=spoiled, metadata=notes).warned(*found.warnings)
 
 
-def response(matrix: Real, delays: ArrayLike) -> Any:
+def response(matrix: Real, delays: Real) -> Complex:
     """(F, T): what a gate does at each frequency to paths so many periods from its centre."""
     waves = np.exp(-2j * np.pi * np.outer(np.arange(len(matrix)), delays))
     return (matrix @ waves.real + 1j * (matrix @ waves.imag)) / waves
@@ -160,7 +160,7 @@ def _design(count: int, span: float) -> Real:
     away = abs(np.fft.fftfreq(32 * count)) / span
     shape = np.cos(np.pi / 2 * np.clip((away - FLAT) / (SHUT - FLAT), 0, 1)) ** 2
     # The direct path is stronger than any echo, and the slopes' exact shape hardly matters.
-    weight = np.select([away <= FLAT, away >= SHUT], [100.0, 1.0], 1e-3)
+    weight = np.select([away <= FLAT, away >= SHUT], [100.0, 1.0], 1e-2)
     gram, wanted = (toeplitz(np.fft.rfft(w).real[:count]) for w in (weight, weight * shape))
     matrix = solve(gram, wanted, assume_a="pos").T
     return matrix / matrix.sum(axis=1, keepdims=True)
@@ -169,7 +169,8 @@ def _design(count: int, span: float) -> Real:
 def _spoiled(matrix: Real, span: float) -> Mask:
     ripple = abs(response(matrix, np.linspace(0, FLAT * span, 16)) - 1).max(axis=1)
     leak = abs(response(matrix, np.linspace(min(span, 0.5), min(3 * span, 0.5), 64))).max(axis=1)
-    bad = ((ripple > RIPPLE) | (leak > LEAK))[: (len(matrix) + 1) // 2]
+    slope = abs(response(matrix, np.linspace(FLAT * span, SHUT * span, 32))).max(axis=1)
+    bad = ((ripple > RIPPLE) | (leak > LEAK) | (slope > OVERSHOOT))[: (len(matrix) + 1) // 2]
     edge = np.flatnonzero(bad).max(initial=-1)  # a good point between bad ones is luck
     index = np.arange(len(matrix))
     return np.minimum(index, index[::-1]) <= edge

@@ -6,23 +6,29 @@ itself as the result of an IPython line or a notebook cell. Frequencies are in H
 middle of the band.
 """
 
+from nearfar.analysis.plots.aperture import plot_aperture
 from nearfar.analysis.plots.cuts import plot_cuts
 from nearfar.analysis.plots.directivity import plot_directivity
 from nearfar.analysis.plots.display import show
 from nearfar.analysis.plots.files import save_figures
+from nearfar.analysis.plots.gain import plot_gain
 from nearfar.analysis.plots.live import LivePlot
 from nearfar.analysis.plots.lobes import plot_3d
 from nearfar.analysis.plots.near_field import plot_near_field
 from nearfar.analysis.plots.preview import plot_preview
+from nearfar.analysis.plots.time_domain import plot_time_domain
 from nearfar.analysis.plots.uv import plot_uv
 
 __all__ = [
     "LivePlot",
     "plot_3d",
+    "plot_aperture",
     "plot_cuts",
     "plot_directivity",
+    "plot_gain",
     "plot_near_field",
     "plot_preview",
+    "plot_time_domain",
     "plot_uv",
     "save_figures",
     "show",

@@ -1,9 +1,12 @@
 """Cuts through the far field at constant phi."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from nearfar.analysis.arrays import Mask, Real
 from nearfar.analysis.frames import direction
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.plots import style
@@ -13,17 +16,28 @@ from nearfar.analysis.units import db20, in_ghz
 CUTS = (("co", 0, style.BLUE), ("co", 45, style.GREEN), ("co", 90, style.ORANGE), ("cross", 45, style.PURPLE))
 
 
-def plot_cuts(pattern: Pattern, frequency: float | None = None, *, figure: Figure | None = None) -> Figure:
+def plot_cuts(
+    pattern: Pattern,
+    frequency: float | None = None,
+    *,
+    other: Pattern | None = None,
+    labels: tuple[str, str] = ("This pattern", "Other pattern"),
+    figure: Figure | None = None,
+) -> Figure:
     """Co-polar cuts at phi = 0, 45 and 90 degrees and the cross-polar cut at 45, in the AUT's own frame.
 
     Negative theta is the half of the cut at phi + 180 degrees. Curves are dotted outside the valid region.
+    With an `other` pattern, each cut's magnitude gets a panel that shows both, named by `labels`. Each pattern
+    is relative to its own peak, and both are in the first one's frame and polarisation.
     """
     view = View(pattern, frequency)
+    if other is not None:
+        aligned = replace(other, aut=replace(pattern.aut, polarisation=pattern.polarisation))
+        return _compare((view, View(aligned, view.frequency)), labels, figure)
     title = f"Cuts at {in_ghz(view.frequency)}{style.frame_note(pattern.aut)}"
     figure = style.sheet(figure, (8.5, 6.8), title, pattern.aut, pattern.warnings)
     levels, phases = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    end = 180 if view.reaches_behind else 90
-    theta = np.linspace(-end, end, 2 * max(4 * end, 8 * view.degree) + 1)
+    end, theta = _angles(view)
     reference, origin = view.phase_reference("co-cross")
     key, all_valid = [], True
     for name, phi, colour in CUTS:
@@ -31,8 +45,7 @@ def plot_cuts(pattern: Pattern, frequency: float | None = None, *, figure: Figur
         values, valid = view.components(directions, "co-cross")[name], view.valid(directions)
         all_valid &= bool(valid.all())
         text = f"{name.capitalize()}-polar, φ = {phi}°"
-        # The dotted part starts on the last valid point, to leave no gap.
-        outside = np.convolve(~valid, np.ones(3), "same") > 0
+        outside = _outside(valid)
         for part, line, width, tag in ((valid, "-", 1.4, text), (outside, ":", 1.0, f"_{text}, outside")):
             shown = np.where(part, values, np.nan)
             look = {"color": colour, "linestyle": line, "linewidth": width, "label": tag}
@@ -65,3 +78,36 @@ def plot_cuts(pattern: Pattern, frequency: float | None = None, *, figure: Figur
     style.label(phases, f"θ (deg); co-polar is {named}", f"Phase relative to\n{origin} (deg)", grid=True)
     figure.align_ylabels()
     return figure
+
+
+def _compare(views: tuple[View, View], labels: tuple[str, str], figure: Figure | None) -> Figure:
+    pattern = views[0].pattern
+    title = f"Cuts at {in_ghz(views[0].frequency)}{style.frame_note(pattern.aut)}"
+    figure = style.sheet(figure, (9.5, 6.8), title, pattern.aut, pattern.warnings)
+    panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
+    end, theta = _angles(views[0])
+    for i, (axes, (name, phi, _)) in enumerate(zip(panels, CUTS, strict=True)):
+        directions = direction(np.radians(theta), np.radians(phi))
+        for view, text, colour, width in zip(
+            views, labels, (style.BLUE, style.ORANGE), (2.2, 1.2), strict=True
+        ):
+            level, valid = db20(view.components(directions, "co-cross")[name]), view.valid(directions)
+            axes.plot(theta, np.where(valid, level, np.nan), color=colour, linewidth=width, label=text)
+            axes.plot(theta, np.where(_outside(valid), level, np.nan), ":", color=colour, linewidth=1)
+        axes.set(xlim=(-end, end), ylim=(-style.DEEP_RANGE_DB, 2), xticks=np.linspace(-end, end, 7))
+        x, y = "θ (deg)" if i > 1 else "", "" if i % 2 else style.LEVEL_LABEL
+        style.label(axes, x, y, f"{name.capitalize()}-polar, φ = {phi}°", grid=True)
+    dotted = Line2D([], [], color=style.GREY, linestyle=":", label="Outside the valid region")
+    panels[-1].legend(handles=[*panels[-1].lines[::2], dotted], loc="upper right", fontsize=8)
+    return figure
+
+
+def _angles(view: View) -> tuple[int, Real]:
+    """A cut's end and its angles, in degrees."""
+    end = 180 if view.reaches_behind else 90
+    return end, np.linspace(-end, end, 2 * max(4 * end, 8 * view.degree) + 1)
+
+
+def _outside(valid: Mask) -> Mask:
+    """The dotted part of a curve. It starts on the last valid point, to leave no gap."""
+    return np.convolve(~valid, np.ones(3), "same") > 0

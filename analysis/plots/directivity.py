@@ -1,10 +1,13 @@
 """Directivity across the band."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from nearfar.analysis.arrays import Real
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.plots import style
 from nearfar.analysis.units import GHZ
@@ -16,10 +19,23 @@ def plot_directivity(pattern: Pattern, *, figure: Figure | None = None) -> Figur
     axes, ghz = figure.subplots(), pattern.frequencies / GHZ
     dbi = [pattern.directivity_dbi(f) for f in pattern.frequencies]
     draw_directivity(axes, ghz, dbi, "Frequency (GHz)")
+    if shade_spoiled(axes, pattern.frequencies, pattern.spoiled):
+        axes.legend(fontsize=8, frameon=False)
     if len(ghz) == 1:
         axes.set_xticks(ghz)
         axes.annotate(f"{dbi[0]:.2f} dBi", (ghz[0], dbi[0]), (8, 8), textcoords="offset points", fontsize=9)
     return figure
+
+
+def shade_spoiled(axes: Axes, frequencies: Real, spoiled: Sequence[float]) -> bool:
+    """Shade each run of spoiled frequencies (Hz) on an axis in GHz. Says whether there were any."""
+    ghz = frequencies / GHZ
+    half = np.diff(ghz).min(initial=0.02 * ghz[0]) / 2
+    runs = np.flatnonzero(np.diff(np.isin(frequencies, spoiled), prepend=False, append=False)).reshape(-1, 2)
+    for i, (first, after) in enumerate(runs):
+        name = "_" * (i > 0) + "Spoiled by gating"
+        axes.axvspan(ghz[first] - half, ghz[after - 1] + half, color=style.RED, alpha=0.12, lw=0, label=name)
+    return bool(len(runs))
 
 
 def draw_directivity(axes: Axes, x: ArrayLike, dbi: ArrayLike, across: str, title: str = "") -> None:

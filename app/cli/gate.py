@@ -1,0 +1,56 @@
+"""`nearfar gate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nearfar.analysis.delays import NS, bare_trace
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats.touchstone import is_touchstone, read_touchstone
+from nearfar.analysis.gating import Gate, find_gate
+from nearfar.cli.figure import Plot, write_figure
+from nearfar.cli.options import Json, numbers, option
+from nearfar.cli.output import print_json, print_table, warn
+from nearfar.cli.source import read_source
+
+MOST_ECHOES = 10  # in the table
+
+
+def gate(
+    source: Annotated[str, typer.Argument(metavar="FILE|RUN", help="Samples, a Touchstone file or a run.")],
+    gate: Annotated[str, typer.Option(metavar="CENTRE_NS,SPAN_NS", help="The gate to try.")] = "auto",
+    parameter: Annotated[str | None, option(metavar="S21", help="Which trace of a Touchstone file.")] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Find the direct path, the echoes and a time gate."""
+    wanted = Gate() if gate == "auto" else Gate(*(numbers("--gate", gate, 2) * NS).tolist())
+    if is_touchstone(source):
+        frequencies, trace = read_touchstone(Path(source), parameter)
+        scan = bare_trace(frequencies[frequencies > 0], trace[frequencies > 0])
+    elif parameter:
+        raise InputError(f"--parameter chooses a trace of a Touchstone file, and {source} is not one")
+    else:
+        scan = read_source(source)
+    found = find_gate(scan, wanted).summary()
+    found["warnings"][:0] = scan.warnings
+    if plot:
+        from nearfar.analysis.plots import plot_time_domain
+
+        write_figure(plot_time_domain(scan, wanted), plot)
+    for text in found["warnings"]:
+        warn(text)
+    if as_json:
+        print_json(found)
+        return
+    print(
+        f"direct path: {found['direct_ns']:z.2f} ns at {found['direct_db']:.1f} dB "
+        f"(delays repeat every {found['period_ns']:.4g} ns)\n"
+        f"gate: centre {found['centre_ns']:z.2f} ns, span {found['span_ns']:.2f} ns\n"
+        f"spoiled: {len(found['spoiled_ghz'])} of {len(scan.frequencies)} frequencies, at the band's edges\n"
+        f"echoes: {len(found['echoes']) or 'none found'}"
+    )
+    if echoes := found["echoes"][:MOST_ECHOES]:
+        rows = [(f"{echo['delay_ns']:.2f}", f"{echo['level_db']:.1f}") for echo in echoes]
+        print_table(["late by\nns", "level\ndB"], rows)
