@@ -20,7 +20,7 @@ def plot_directivity(pattern: Pattern, *, figure: Figure | None = None) -> Figur
     dbi = [pattern.directivity_dbi(f) for f in pattern.frequencies]
     draw_directivity(axes, ghz, dbi, "Frequency (GHz)")
     if shade_spoiled(axes, pattern.frequencies, pattern.spoiled):
-        axes.legend(fontsize=8, frameon=False)
+        axes.legend(fontsize=8)
     if len(ghz) == 1:
         axes.set_xticks(ghz)
         axes.annotate(f"{dbi[0]:.2f} dBi", (ghz[0], dbi[0]), (8, 8), textcoords="offset points", fontsize=9)

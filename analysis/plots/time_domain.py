@@ -44,7 +44,7 @@ def plot_time_domain(scan: Scan, gate: Gate = AUTOMATIC, *, figure: Figure | Non
     for each, colour in ((scan, style.ORANGE), (gated, style.BLUE)):
         band.plot(scan.frequencies / GHZ, db20(each.values[row]), color=colour, linewidth=1.2)
     if shade_spoiled(band, scan.frequencies, gated.spoiled):
-        band.legend(fontsize=8, frameon=False)
+        band.legend(fontsize=8)
     band.ticklabel_format(useOffset=False)
     level = "|E| (dBV/m)" if scan.quantity == "field" else f"|{scan.quantity.upper()}| (dB)"
     title = f"The strongest trace, at pose {row}" if len(scan) > 1 else ""

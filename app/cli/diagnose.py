@@ -1,5 +1,6 @@
 """`nearfar diagnose`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -33,11 +34,11 @@ def diagnose(
         raise InputError("--elements and --pitch go together")
     if output and output.suffix.lower() != ".csv":
         raise InputError(f"cannot write {output}: the name must end in .csv")
-    if len(analysis.settings.get("frequencies") or ()) > 1:
-        raise InputError("diagnose works at one frequency: give --freq one value")
     if analysis.freq is None:
-        band = analysis.scan().frequencies
-        analysis.settings["frequencies"] = [float(band[abs(band - band[[0, -1]].mean()).argmin()])]
+        ghz = analysis.scan().frequencies / GHZ
+        analysis = replace(analysis, freq=str(ghz[abs(ghz - ghz[[0, -1]].mean()).argmin()]))
+    elif len(numbers("--freq", analysis.freq)) > 1:
+        raise InputError("diagnose works at one frequency: give --freq one value")
     pattern = analysis.pattern()
     sides = None if size is None else numbers("--size", size, 1, 2) * MM
     plane = field_on_plane(pattern, z=z * MM, tilt=tilt_of("--tilt", tilt), size=sides)
