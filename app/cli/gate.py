@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from nearfar.analysis.delays import NS, bare_trace
+from nearfar.analysis.delays import bare_trace
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.formats.touchstone import is_touchstone, read_touchstone
-from nearfar.analysis.gating import Gate, find_gate
+from nearfar.analysis.gating import find_gate
 from nearfar.cli.figure import Plot, write_figure
-from nearfar.cli.options import Json, numbers, option
+from nearfar.cli.options import Json, gate_of, option
 from nearfar.cli.output import print_json, print_table, warn
 from nearfar.cli.source import read_source
 
@@ -25,7 +25,7 @@ def gate(
     as_json: Json = False,
 ) -> None:
     """Find the direct path, the echoes and a time gate."""
-    wanted = Gate() if gate == "auto" else Gate(*(numbers("--gate", gate, 2) * NS).tolist())
+    wanted = gate_of(gate)
     if is_touchstone(source):
         frequencies, trace = read_touchstone(Path(source), parameter)
         scan = bare_trace(frequencies[frequencies > 0], trace[frequencies > 0])
