@@ -2,17 +2,24 @@
 
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.currents import Currents
+from nearfar.analysis.diagnostics import field_on_plane, phase_centre
 from nearfar.analysis.errors import InputError, InstrumentError, NearfarError, NearfarWarning, StorageError
-from nearfar.analysis.formats import read_scan, write_pattern, write_scan
+from nearfar.analysis.formats import read_probe, read_scan, write_pattern, write_scan
 from nearfar.analysis.formats.tables import read_poses, write_poses
+from nearfar.analysis.gain import measure_gain
+from nearfar.analysis.gating import Gate, find_gate
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.poses import Pose, Poses
+from nearfar.analysis.probes import IDEAL, Dipole, Waveguide
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.transforms import transform
 
 __all__ = [
     "AUT",
+    "IDEAL",
     "Currents",
+    "Dipole",
+    "Gate",
     "InputError",
     "InstrumentError",
     "NearfarError",
@@ -22,7 +29,13 @@ __all__ = [
     "Poses",
     "Scan",
     "StorageError",
+    "Waveguide",
+    "field_on_plane",
+    "find_gate",
+    "measure_gain",
+    "phase_centre",
     "read_poses",
+    "read_probe",
     "read_scan",
     "transform",
     "write_pattern",

@@ -131,13 +131,15 @@ def _analyse(
 ) -> tuple[Scan | None, Pattern | None, str]:
     scan = None
     try:
-        if final or not len(builder):
-            scan = builder.scan()
-        else:
+        if not final and len(builder):
             axis, wanted = builder.frequencies(), settings.get("frequencies")
-            middle = np.median(axis if wanted is None else wanted)
-            scan = builder.scan([np.argmin(abs(axis - middle))])
-            settings = {**settings, "frequencies": None}
+            column = np.argmin(abs(axis - np.median(axis if wanted is None else wanted)))
+            settings = {**settings, "frequencies": axis[column]}
+            scan = builder.scan(
+                slice(None) if settings.get("gate") else [column]
+            )  # a gate needs the whole band
+        else:
+            scan = builder.scan()
         pattern = transform(scan, **settings)
         pattern.peak()
     except InputError as fault:

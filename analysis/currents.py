@@ -63,7 +63,10 @@ class Currents:
     def moments(self) -> tuple[Complex, Complex]:
         """Electric and magnetic, with zeros for none."""
         zero = np.zeros(self.position.shape, complex)
-        return zero if self.electric is None else self.electric, zero if self.magnetic is None else self.magnetic
+        return (
+            zero if self.electric is None else self.electric,
+            zero if self.magnetic is None else self.magnetic,
+        )
 
     def turned(self, rotation: Real) -> Self:
         """The currents after a rotation about the origin."""
@@ -78,13 +81,6 @@ class Currents:
         if self.electric is not None:
             total = total - ETA * (sums[:, :3] - dot(sums[:, :3], r)[:, None] * r)
         return total @ (self.axes.T * (1j * k / (4 * np.pi)))
-
-    def sensitivity(self, directions: Real, weights: Complex) -> tuple[Complex, Complex]:
-        """The derivatives of the sum of weights . far field (M, 3) by each electric and magnetic moment."""
-        k, r, w = wavenumber(self.frequency), directions @ self.axes, weights @ self.axes
-        per_direction = np.hstack([-ETA * (w - dot(w, r)[:, None] * r), np.cross(w, r)])
-        sums = fourier_sum(k * r, per_direction, self.position) * (1j * k / (4 * np.pi))
-        return sums[:, :3], sums[:, 3:]
 
     def field(self, points: ArrayLike) -> Complex:
         """E in V/m, (..., 3), at points (..., 3) at any distance, both in the range frame."""

@@ -10,7 +10,7 @@ from nearfar.analysis.arrays import Complex, Real
 from nearfar.analysis.aut import AUT, Polarisation
 from nearfar.analysis.directivity import LARGEST_DEGREE, degree, quadrature
 from nearfar.analysis.errors import InputError
-from nearfar.analysis.formats.tables import _write
+from nearfar.analysis.formats.tables import write_table
 from nearfar.analysis.fourier import fourier_sum
 from nearfar.analysis.frames import Tilt, Z, axes_about, direction, tilt_matrix
 from nearfar.analysis.pattern import Pattern
@@ -62,7 +62,7 @@ class PlaneField:
         field = (self.field.reshape(-1, 3) @ self.axes.T).view(float)
         where = (self.points.reshape(-1, 3) / MM).round(6) + 0.0
         rows = np.column_stack([np.full(len(field), self.frequency / GHZ), where, field])
-        _write(path, {}, PLANE_COLUMNS, [rows], digits=9)
+        write_table(path, {}, PLANE_COLUMNS, [rows], digits=9)
 
 
 @dataclass(frozen=True, eq=False)

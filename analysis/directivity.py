@@ -97,4 +97,5 @@ def find_peak(source: Radiator, axis: Real, reach: float) -> Peak:
     tops = (level >= np.max(neighbours, axis=0)) & (level > level.max() / 6)
     starts = directions[tops][np.argsort(-level[tops])[:12]]
     best, top = climb(source, starts, np.pi / order, axis, reach)
-    return Peak(best[top.argmax()], float(top.max()), float((level * solid_angle).sum()))
+    foremost = np.argmax(best @ axis + 3 * (top > top.max() * (1 - 1e-5)))  # of equal lobes
+    return Peak(best[foremost], float(top.max()), float((level * solid_angle).sum()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,7 +11,9 @@ from nearfar.analysis.arrays import Complex, Real
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.drift import WEAKEST, drift_factor
 from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats import read_probe
 from nearfar.analysis.poses import Pose, Poses
+from nearfar.analysis.probes import IDEAL, Probe, UnknownProbe
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.units import in_ghz
 
@@ -18,9 +21,18 @@ Document: TypeAlias = Mapping[str, Any]
 FORMAT = 1  # of the start document's "nearfar" entry and of the streams' keys
 
 
-def describe_setup(aut: AUT, robot: str, vna: str) -> dict[str, Any]:
+def describe_setup(
+    aut: AUT, robot: str, vna: str, probe: Probe = IDEAL, position_error: float | None = None
+) -> dict[str, Any]:
     """The start document's "nearfar" entry. `robot` and `vna` are the devices' names."""
-    return {"format": FORMAT, "robot": robot, "vna": vna, "aut": asdict(aut)}
+    return {
+        "format": FORMAT,
+        "robot": robot,
+        "vna": vna,
+        "aut": asdict(aut),
+        "probe": probe.name,
+        "position_error": position_error,
+    }
 
 
 def setup_of(start: Document) -> Document:
@@ -30,6 +42,14 @@ def setup_of(start: Document) -> Document:
             f"the run is in format {setup['format']}, and this nearfar reads {FORMAT}: upgrade it"
         )
     return setup
+
+
+@cache
+def _probe(name: str) -> Probe:
+    try:
+        return read_probe(name)
+    except InputError:  # its pattern file has gone, which must not make the samples unreadable
+        return UnknownProbe(name)
 
 
 class ScanBuilder:
@@ -106,7 +126,16 @@ class ScanBuilder:
         reflection = self._setting(events[0]["descriptor"], "parameter") == "S11"
         aut = AUT(**{**setup["aut"], "name": str(start.get("aut_name", setup["aut"]["name"]))})
         return Scan(
-            poses, frequencies, values, aut, "s11" if reflection else "s21", notes, tuple(doubts), drift
+            poses,
+            frequencies,
+            values,
+            aut,
+            "s11" if reflection else "s21",
+            notes,
+            tuple(doubts),
+            drift,
+            probe=_probe(setup["probe"]),
+            position_error=setup["position_error"],
         )
 
     def frequencies(self) -> Real:

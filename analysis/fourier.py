@@ -1,7 +1,5 @@
 """Sums of plane waves between scattered points and scattered wave vectors."""
 
-from typing import Any
-
 import finufft
 import numpy as np
 
@@ -32,7 +30,7 @@ def fourier_sum(points: Real, strengths: Complex, waves: Real) -> Complex:
         for i in range(0, len(waves), rows):
             result[i : i + rows] = np.exp(1j * (waves[i : i + rows] @ x)) @ strengths
         return result
-    transform: Any = (finufft.nufft1d3, finufft.nufft2d3, finufft.nufft3d3)[spread.sum() - 1]
+    transform = (finufft.nufft1d3, finufft.nufft2d3, finufft.nufft3d3)[spread.sum() - 1]
     columns = np.ascontiguousarray(strengths.T[used], complex)
     # One thread: the sums are short, and they often run beside a scan.
     sums = transform(*x[spread], columns, *s[spread], isign=1, eps=PRECISION, nthreads=1)

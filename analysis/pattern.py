@@ -1,6 +1,6 @@
 """A far field that can be evaluated in any direction and knows where it is valid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -18,9 +18,11 @@ from nearfar.analysis.frames import angles, direction, dot, spherical_basis
 from nearfar.analysis.polarisation import Basis
 from nearfar.analysis.region import Region
 from nearfar.analysis.scan import nearest_frequency
+from nearfar.analysis.uncertainty import ErrorModel, Uncertainty, assess, blend
 from nearfar.analysis.units import GHZ, db10, in_ghz
 
 LARGEST_GRID = 30_000_000  # directions
+ASSESSED = 5  # frequencies at which a summary works the uncertainty out; between them it is interpolated
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,14 @@ class Pattern:
         False if only one polarisation was measured.
     absolute
         Whether the field is in volts, and not on an arbitrary scale.
+    spoiled
+        The frequencies that are not to be trusted, such as the band's edges after time gating.
+    reason
+        Why "auto" chose the method.
+    details
+        The method's own figures at each frequency, such as the residual of a fit.
+    model
+        How errors reach the result at the frequency with a given index.
     """
 
     sources: Sequence[Radiator]
@@ -53,7 +63,11 @@ class Pattern:
     absolute: bool = True
     warnings: tuple[str, ...] = ()
     spoiled: tuple[float, ...] = ()
+    reason: str = ""
+    details: Sequence[Mapping[str, Any]] = ()
+    model: Callable[[int], ErrorModel] | None = None
     _peaks: dict[int, Peak] = field(default_factory=dict, init=False)
+    _doubts: dict[int, Uncertainty] = field(default_factory=dict, init=False)
     _beams: dict[int, Beam] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -132,18 +146,34 @@ class Pattern:
         beam = self._beams[i]
         return beam if self.dual_polarised else replace(beam, cross_polar_db=None, axial_ratio_db=None)
 
+    def uncertainty(self, frequency: float | None = None) -> Uncertainty | None:
+        """How far to trust the directivity and the pattern, by cause. None for a pattern that was not measured."""
+        i = self.index(frequency)
+        if self.model and i not in self._doubts:
+            self._doubts[i] = assess(
+                self.model(i), self.sources[i], self.peak(frequency), self.region, self.reach
+            )
+        return self._doubts.get(i)
+
     def summary(self) -> dict[str, Any]:
         """Every figure, in the units that people read and ready for JSON."""
         stray = [f for f in self.frequencies if not self.region.contains(self.peak(f).direction)]
         doubts = [f"the peak lies outside the valid region at {in_ghz(stray)}"] if stray else []
-        co = self.polarisation
+        co, rows = self.polarisation, [self._figures(f) for f in self.frequencies.tolist()]
+        # Each uncertainty costs many transforms, and it changes slowly along a sweep.
+        nodes = np.unique(np.linspace(0, len(rows) - 1, ASSESSED).round().astype(int))
+        assessed = [u for i in nodes if (u := self.uncertainty(self.sources[int(i)].frequency))]
+        for i, row in enumerate(rows if assessed else ()):
+            row |= blend(assessed, float(np.interp(i, nodes, range(len(nodes))))).summary()
         return {
             "method": self.method,
+            "reason": self.reason,
             "warnings": [*self.warnings, *doubts],
             "polarisation": co if isinstance(co, str) else f"slant {np.degrees(co):.1f} deg",
             "valid_axis_deg": list(_bearing(self.region.axis)),
             "valid_cone_deg": round(float(np.degrees(self.region.half_angle)), 2),
-            "frequencies": [self._figures(f) for f in self.frequencies.tolist()],
+            "not_covered": assessed[0].not_covered if assessed else [],
+            "frequencies": rows,
         }
 
     def _figures(self, frequency: float) -> dict[str, Any]:
@@ -160,6 +190,8 @@ class Pattern:
             "cross_polar_db": beam.cross_polar_db,
             "axial_ratio_db": beam.axial_ratio_db,
             "radiated_power_w": peak.power if self.absolute else None,
+            "spoiled": frequency in self.spoiled,
+            **(self.details[self.index(frequency)] if self.details else {}),
         }
 
     def __repr__(self) -> str:

@@ -19,6 +19,9 @@ from nearfar.analysis.frames import X, Y, Z, dot
 from nearfar.analysis.units import C0, ETA, MM, in_ghz, in_mm, wavenumber
 
 INCH = 0.0254
+FRINGE = (
+    0.1  # gives an open guide its empirical gain, 21.6 times the frequency in GHz times the width in metres
+)
 # Inner width and height of the standard guides, in inches.
 WAVEGUIDES = {
     650: (6.5, 3.25), 510: (5.1, 2.55), 430: (4.3, 2.15), 340: (3.4, 1.7), 284: (2.84, 1.34),
@@ -86,7 +89,7 @@ class Dipole(Probe):
 class Waveguide(Probe):
     """An open-ended rectangular guide, by its inner width (x) and height (y) in metres.
 
-    The opening carries the TE10 mode's electric and magnetic fields, and the rims of the broad walls a
+    The opening carries the TE10 mode's electric and magnetic fields, and the rims of the narrow walls a
     fringe current.
     """
 
@@ -109,10 +112,26 @@ class Waveguide(Probe):
         # Three nodes across and two up hold the cosine's and the uniform field's moments to fourth order.
         x = self.width * np.array([-0.3228, 0, 0.3228])
         y = self.height * np.array([-1, 1]) / np.sqrt(12)
-        position = np.array([(a, b, 0) for a in x for b in y])
-        field = np.outer(np.repeat([0.2273, 0.5454, 0.2273], 2), Y)
-        admittance = np.sqrt(1 - (cutoff / frequency) ** 2) / ETA
-        return Currents(frequency, position, -admittance * field, -np.cross(Z, field))
+        position = np.array([*((a, b, 0) for a in x for b in y), self.width / 2 * X, -self.width / 2 * X])
+        field = np.outer([*np.repeat([0.2273, 0.5454, 0.2273], 2), 0, 0], Y)
+        electric = np.sqrt(1 - (cutoff / frequency) ** 2) * field + np.outer([0] * 6 + [FRINGE] * 2, Y)
+        return Currents(frequency, position, -electric / ETA, -np.cross(Z, field))
+
+
+@dataclass(frozen=True)
+class UnknownProbe(Probe):
+    """One that a file names without describing it. Taking it for ideal would be a silent error."""
+
+    label: str
+
+    @property
+    def name(self) -> str:
+        return self.label
+
+    def _elements(self, frequency: float) -> Currents:
+        raise InputError(
+            f"the samples are from the probe {self.label!r}: give its pattern with --probe, or --probe ideal"
+        )
 
 
 IDEAL = Dipole()

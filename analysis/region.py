@@ -1,12 +1,12 @@
 """The directions in which a scan supports its far field."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from nearfar.analysis.arrays import Mask, Real
-from nearfar.analysis.frames import Z, axes_about, direction, dot, unit
+from nearfar.analysis.frames import Z, angles, axes_about, direction, dot, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,3 +62,39 @@ class Region:
     def half_angle(self) -> float:
         """Of the widest cone about the axis that lies inside."""
         return float(self.reach(np.radians(np.arange(360.0))).min())
+
+
+@dataclass(frozen=True, eq=False)
+class Covered(Region):
+    """The directions in which rays from all the sources meet a curved surface, away from its holes."""
+
+    edge: Real = field(
+        default_factory=lambda: np.full(360, np.pi)
+    )  # from the axis, at each degree of azimuth
+    samples: Any = None  # a k-d tree of their directions
+    gap: float = np.pi
+
+    @classmethod
+    def by(cls, points: Real, sources: Real, axis: Real, gap: float, closed: bool) -> Region:
+        """`gap` is the furthest, in radians, that a direction on the surface lies from a sample."""
+        from scipy.spatial import ConvexHull, KDTree
+
+        if closed:
+            return Region(axis)
+        azimuth = np.radians(np.arange(360))
+        spokes, edge = np.array([np.cos(azimuth), np.sin(azimuth)]), np.full(360, np.pi)
+        for source in sources:
+            # Stereographic projection keeps a cap convex, however far round it reaches.
+            rays = unit(points - source) @ axes_about(axis)
+            sides = ConvexHull(rays[:, :2] / (1 + 1e-9 + rays[:, 2:])).equations
+            radius = (-sides[:, 2:] / np.maximum(sides[:, :2] @ spokes, 1e-12)).min(axis=0)
+            edge = np.minimum(edge, 2 * np.arctan(radius))
+        return cls(axis, edge=edge, samples=KDTree(unit(points)), gap=gap)
+
+    def contains(self, directions: Real) -> Mask:
+        theta, phi = angles(directions @ axes_about(self.axis))
+        inside = np.asarray(theta <= np.interp(np.degrees(phi), np.arange(360), self.edge, period=360))
+        inside[inside] = (
+            self.samples.query(directions[inside], distance_upper_bound=1.01 * self.gap)[0] < np.inf
+        )
+        return inside

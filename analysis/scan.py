@@ -55,6 +55,8 @@ class Scan:
         What took the samples. The ideal probe reads the electric field along its polarisation.
     position_error
         The rms error, per axis, of the recorded positions, in metres, if it is known.
+    drift_limit
+        The most that level (dB) and phase (rad) may have drifted, uncorrected, over the scan, if it is known.
     """
 
     poses: Poses
@@ -68,6 +70,7 @@ class Scan:
     spoiled: tuple[float, ...] = ()
     probe: Probe = IDEAL
     position_error: float | None = None
+    drift_limit: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         frequencies = np.atleast_1d(np.asarray(self.frequencies, float))

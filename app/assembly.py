@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from nearfar.analysis.arrays import Real
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats import read_probe
 from nearfar.analysis.frames import Tilt
 from nearfar.analysis.units import GHZ, MM
 from nearfar.config import RangeConfig, schema
@@ -32,7 +33,14 @@ def build_devices(
         mover = SimulatedArm(arm, simulation)
     else:
         mover = find_driver(config.robot.driver)(config.robot.address, arm)
-    robot = Robot(mover, timeout=config.robot.timeout_s, confirm=confirm)
+    error = config.robot.position_error_mm
+    robot = Robot(
+        mover,
+        timeout=config.robot.timeout_s,
+        confirm=confirm,
+        probe=simulation.probe,
+        position_error=error and error * MM,
+    )
     analyser: VNADriver = SimulatedVNA(simulation, robot.locate)
     if (vna := config.vna).driver == "visa":
         from nearfar.devices.vnas.visa import VisaVNA
@@ -93,6 +101,9 @@ def build_simulation(config: RangeConfig) -> sim.SimulatedRange:
     antenna = antenna.steered(_tilt(settings.beam_deg)).shifted(_metres(settings.position_mm))
     return sim.SimulatedRange(
         antenna.tilted(_tilt(config.aut.tilt_deg)),
+        probe=read_probe(config.probe.model),
+        reflection=10 ** (settings.reflection_db / 20),
+        efficiency=settings.efficiency,
         noise_db=settings.noise_db if np.isfinite(settings.noise_db) else None,
         position_error=settings.position_error_mm * MM,
         drift_db=settings.drift_db_per_hour,

@@ -114,7 +114,13 @@ class Range:
 
     def _describe(self, md: dict[str, Any]) -> dict[str, Any]:
         """Stock plans, too, record what their analysis needs."""
-        return {"nearfar": describe_setup(self.robot.aut, self.robot.name, self.vna.name), **md}
+        robot = self.robot
+        return {
+            "nearfar": describe_setup(
+                robot.aut, robot.name, self.vna.name, robot.probe, robot.position_error
+            ),
+            **md,
+        }
 
     def _draw(self) -> None:
         if self._plot:

@@ -1,13 +1,16 @@
 """Stored runs as scans, and their processed results."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nearfar.analysis.documents import Document, ScanBuilder
+from nearfar.analysis.gating import Gate
 from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.probes import Probe
 from nearfar.analysis.scan import Scan
 from nearfar.config import RangeConfig, load_config
 from nearfar.store import Store
@@ -45,4 +48,18 @@ def keep_result(store: Store, ref: Ref, settings: Mapping[str, Any], pattern: Pa
         "e_phi": field[:, 1],
         "valid": pattern.valid(theta[:, None], phi),
     }
-    store.save_result(ref, {"method": "auto", **settings}, pattern.summary(), arrays)
+    store.save_result(
+        ref,
+        {"method": "auto", **{key: _plain(value) for key, value in settings.items()}},
+        pattern.summary(),
+        arrays,
+    )
+
+
+def _plain(setting: Any) -> Any:
+    """A keyword of `transform`, as JSON can hold it."""
+    if isinstance(setting, Scan):
+        return setting.metadata.get("uid", repr(setting))
+    if isinstance(setting, Probe):
+        return setting.name
+    return asdict(setting) if isinstance(setting, Gate) else setting

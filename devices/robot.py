@@ -17,6 +17,7 @@ from nearfar.analysis.arrays import Real
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError, InstrumentError
 from nearfar.analysis.poses import Pose, Poses
+from nearfar.analysis.probes import IDEAL, Probe
 from nearfar.devices.motion.arm import Arm
 from nearfar.devices.motion.planner import Path, Planner, UnsafeMove
 from nearfar.devices.robots.driver import ArmState, RobotDriver
@@ -72,6 +73,8 @@ class Robot(Device):
         its length is no guide.
     confirm
         Asked once, with a question, before the first move of a real arm; see `ask_to_move`.
+    probe, position_error
+        What it carries, and the rms error per axis of its readings (m) if known. Runs record both.
     """
 
     x = Component(Axis, units="m", kind="hinted")
@@ -93,9 +96,12 @@ class Robot(Device):
         name: str = "robot",
         timeout: float = 10.0,
         confirm: Callable[[str], bool] | None = None,
+        probe: Probe = IDEAL,
+        position_error: float | None = None,
     ) -> None:
         super().__init__(name=name, labels={"motors"})
         self.driver, self.timeout, self.confirm = driver, timeout, confirm
+        self.probe, self.position_error = probe, position_error
         self.planner = Planner(driver.arm)
         self._allowed, self._linked = driver.simulated, False
         self._link = threading.RLock()

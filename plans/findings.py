@@ -10,7 +10,7 @@ from nearfar.analysis.errors import InputError
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.region import Region
 from nearfar.analysis.transforms.equivalence import STEP_SLACK
-from nearfar.analysis.transforms.surface import flat_surface, plane_normal
+from nearfar.analysis.transforms.surface import surface_of
 from nearfar.analysis.units import C0, MM, in_ghz, in_mm
 from nearfar.devices import Sweep
 
@@ -43,12 +43,9 @@ def review(poses: Poses, aut: AUT, sweep: Sweep) -> Findings:
             "its beam will be wide, and the usual near-field bounds do not hold",
         )
     try:
-        normal = plane_normal(poses)
-        surface = None if normal is None else flat_surface(poses, normal, aut)
+        surface = surface_of(poses, aut)
     except InputError as fault:
         found.warnings.append(f"these poses will give no far field: {fault}")
-        return found
-    if surface is None:
         return found
 
     found.region = surface.region
@@ -57,9 +54,11 @@ def review(poses: Poses, aut: AUT, sweep: Sweep) -> Findings:
     found.note(
         "covers_aperture",
         angle > 0,
-        f"valid to {angle:.1f} degrees from the plane's normal",
-        "the plane does not cover the aperture, so no direction is valid",
+        f"valid to {angle:.1f} degrees from the scan's axis",
+        "the scan does not cover the aperture, so no direction is valid",
     )
+    if not surface.flat:
+        return found
     found.note(
         "step_fine_enough",
         surface.step <= STEP_SLACK * shortest / 2,

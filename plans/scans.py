@@ -20,7 +20,7 @@ from nearfar.analysis.frames import Tilt
 from nearfar.analysis.poses import Pose, Poses
 from nearfar.devices import VNA, Robot, Sweep
 from nearfar.plans.checks import Preflight, check_rows, preflight
-from nearfar.plans.grids import Grid, Returns, planar_grid
+from nearfar.plans.grids import Grid, Returns, box_grid, cylindrical_grid, planar_grid
 from nearfar.plans.stubs import follow, in_run
 
 Metadata: TypeAlias = Mapping[str, Any] | None
@@ -62,6 +62,44 @@ def planar_scan(
 
 
 @plan
+def cylindrical_scan(
+    vna: VNA,
+    robot: Robot,
+    *,
+    radius: float,
+    length: float,
+    arc: float = np.radians(70),
+    step: float | None = None,
+    tilt: Tilt | None = None,
+    md: Metadata = None,
+    **checks: Any,
+) -> MsgGenerator[str]:
+    """Scan part of a cylinder that lies across the AUT. The arguments are those of `cylindrical_grid`."""
+    top = vna.sweep.frequencies[-1]
+    grid = cylindrical_grid(robot.aut, top, radius=radius, length=length, arc=arc, step=step, tilt=tilt)
+    return (yield from pose_scan(vna, robot, grid, md=md, **checks))
+
+
+@plan
+def box_scan(
+    vna: VNA,
+    robot: Robot,
+    *,
+    size: ArrayLike,
+    distance: float,
+    bottom: float = 0.0,
+    step: float | None = None,
+    tilt: Tilt | None = None,
+    md: Metadata = None,
+    **checks: Any,
+) -> MsgGenerator[str]:
+    """Scan the top and the sides of a box round the AUT. The arguments are those of `box_grid`."""
+    top = vna.sweep.frequencies[-1]
+    grid = box_grid(robot.aut, top, size=size, distance=distance, bottom=bottom, step=step, tilt=tilt)
+    return (yield from pose_scan(vna, robot, grid, md=md, **checks))
+
+
+@plan
 def resume_scan(
     vna: VNA,
     robot: Robot,
@@ -93,6 +131,9 @@ def resume_scan(
             raise InputError(
                 f"the {key} frame has changed since {name}, so new samples would not fit the old"
             )
+
+    if setup["probe"] != robot.probe.name:
+        raise InputError(f"{name} was made with the probe {setup['probe']}, and this range has {robot.probe}")
 
     grid = Grid(Poses.from_table(planned["planned_pose"]), first["plan_name"])
     returns = setup["returns"] and Returns(**{**setup["returns"], "pose": Pose(*setup["returns"]["pose"])})

@@ -93,7 +93,7 @@ def in_run(
 
 def _metadata(vna: VNA, robot: Robot, checked: Preflight) -> dict[str, Any]:
     arm, count = checked.route.arm, len(checked.poses)
-    setup = describe_setup(checked.aut, robot.name, vna.name) | {
+    setup = describe_setup(checked.aut, robot.name, vna.name, robot.probe, robot.position_error) | {
         "sweep": asdict(vna.sweep),
         "base": arm.base.tolist(),
         "tip": arm.tool.tip.tolist(),

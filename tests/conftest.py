@@ -1,3 +1,4 @@
+import gzip
 import json
 import os
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from nearfar.analysis import AUT, Scan
+from nearfar.analysis import AUT, Scan, read_scan
 from nearfar.analysis.frames import axes_about, direction
 
 settings.register_profile(
@@ -118,3 +119,25 @@ def cli(capsys):
 def no_index(monkeypatch):
     """Leaves databroker out, which takes seconds to open. The journals are written as ever."""
     monkeypatch.setattr("nearfar.store.index.Index.catch_up", lambda *args, **kwargs: [])
+
+
+@pytest.fixture(scope="session")
+def reference(tmp_path_factory):
+    """Scans from independent solvers: a folder of them, and a pattern's error against their far fields."""
+    folder = tmp_path_factory.mktemp("reference")
+    for packed in (Path(__file__).parent / "data").glob("*.gz"):
+        (folder / packed.stem).write_bytes(gzip.decompress(packed.read_bytes()))
+
+    def error_db(pattern, truth, cone, fit=False):
+        rows = np.loadtxt(folder / f"{truth}.csv", delimiter=",", skiprows=1)
+        rows = rows[(rows[:, 0] == pattern.frequencies[0] / 1e9) & (rows[:, 1] <= cone)]
+        got, want = (
+            np.array(pattern.field(*np.radians(rows[:, 1:3].T))),
+            (rows[:, 3::2] + 1j * rows[:, 4::2]).T,
+        )
+        got = got * np.vdot(got, want) / np.vdot(got, got) if fit else got
+        return 20 * np.log10(np.linalg.norm(got - want, axis=0).max() / np.linalg.norm(want, axis=0).max())
+
+    return SimpleNamespace(
+        folder=folder, scan=lambda name: read_scan(folder / f"{name}.csv"), error_db=error_db
+    )

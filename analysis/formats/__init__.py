@@ -4,9 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from nearfar.analysis.arrays import Complex, Real
 from nearfar.analysis.errors import InputError
-from nearfar.analysis.formats.tables import read_samples, write_pattern_table, write_samples
+from nearfar.analysis.formats.tables import read_probe_table, read_samples, write_pattern_table, write_samples
+from nearfar.analysis.formats.touchstone import is_touchstone, read_touchstone
 from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.probes import Probe, named_probe
 from nearfar.analysis.scan import Scan
 
 DEGREE = np.pi / 180
@@ -15,6 +18,22 @@ DEGREE = np.pi / 180
 def read_scan(path: str | Path) -> Scan:
     """Read a sample table."""
     return read_samples(path)
+
+
+def read_probe(source: str | Path) -> Probe:
+    """A probe by its name (see `named_probe`), or from the file of its transmit pattern."""
+    if probe := None if Path(source).is_file() else named_probe(str(source)):
+        return probe
+    if not Path(source).exists():
+        raise InputError(
+            f"probe {str(source)!r} is not a file, or ideal, wrNN, waveguide:WIDTH,HEIGHT or dipole:LENGTH"
+        )
+    return read_probe_table(source)
+
+
+def read_background(path: str | Path) -> Scan | tuple[Real, Complex]:
+    """A scan, or the frequencies and the one trace of a Touchstone file."""
+    return read_touchstone(path) if is_touchstone(path) else read_scan(path)
 
 
 def write_scan(scan: Scan, path: str | Path) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,8 +13,11 @@ from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.formats.atomic import replacing
 from nearfar.analysis.formats.text import Layout, find_table, number
+from nearfar.analysis.frames import direction, spherical_basis
+from nearfar.analysis.measured_probe import MeasuredProbe
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.poses import BadPose, Poses
+from nearfar.analysis.probes import IDEAL, UnknownProbe, named_probe
 from nearfar.analysis.scan import Quantity, Scan
 from nearfar.analysis.units import GHZ, MM, in_ghz, in_mm
 
@@ -58,22 +62,42 @@ def read_samples(path: str | Path) -> Scan:
         check_version(notes)
         aut, quantity = take_aut(notes), cast(Quantity, notes.pop("quantity", "s21").lower())
         scan = Scan(poses, frequencies * GHZ, values.reshape(len(first), -1), aut, quantity, notes)
+        scan = _with_known_errors(_with_probe(scan, notes), notes)
     except InputError as fault:
         raise InputError(f"{path}: {fault}") from None
     return scan.warned(f"{len(rows) - size} repeated rows were averaged") if len(rows) > size else scan
 
 
+def read_probe_table(path: str | Path) -> MeasuredProbe:
+    """Read a pattern table as a probe's transmit pattern."""
+    rows = find_table(Path(path), PATTERN_COLUMNS).read(PATTERN_COLUMNS)
+    rows = rows[np.lexsort(rows[:, 2::-1].T)]
+    frequencies, counts = np.unique(rows[:, 0], return_counts=True)
+    if np.ptp(counts) or np.ptp(rows[:, 1:3].reshape(len(counts), -1), axis=0).any():
+        raise InputError(f"{path}: every frequency needs the same directions")
+    theta, phi = np.radians(rows[: counts[0], 1:3].T)
+    parts = (rows[:, 3::2] + 1j * rows[:, 4::2]).reshape(len(counts), -1, 2)
+    fields = np.einsum("fmc,cmi->fmi", parts, spherical_basis(theta, phi))
+    return MeasuredProbe(str(Path(path).resolve()), frequencies * GHZ, direction(theta, phi), fields)
+
+
 def write_poses(poses: Poses, path: str | Path) -> None:
-    _write(path, {}, POSE_COLUMNS, [_tidy(poses)])
+    write_table(path, {}, POSE_COLUMNS, [_tidy(poses)])
 
 
 def write_samples(scan: Scan, path: str | Path) -> None:
     notes = {**scan.metadata, **aut_notes(scan.aut), "quantity": scan.quantity}
+    if scan.probe != IDEAL:
+        notes["probe"] = scan.probe.name
+    if scan.position_error is not None:
+        notes["position_error_mm"] = f"{scan.position_error / MM:g}"
+    if scan.spoiled:
+        notes["spoiled_ghz"] = " ".join(f"{f / GHZ:.12g}" for f in scan.spoiled)
     blocks = (
         np.column_stack([np.tile(pose, (len(trace), 1)), scan.frequencies / GHZ, trace.real, trace.imag])
         for pose, trace in zip(_tidy(scan.poses), scan.values, strict=True)
     )
-    _write(path, notes, SAMPLE_COLUMNS, blocks)
+    write_table(path, notes, SAMPLE_COLUMNS, blocks)
 
 
 def write_pattern_table(pattern: Pattern, path: str | Path, theta_step: float, phi_step: float) -> None:
@@ -85,7 +109,7 @@ def write_pattern_table(pattern: Pattern, path: str | Path, theta_step: float, p
         parts = [part for e in pattern.field(theta, phi, frequency) for part in (e.real, e.imag)]
         return np.column_stack([np.full(len(theta), frequency / GHZ), *where, *parts, valid])
 
-    _write(path, {}, (*PATTERN_COLUMNS, "valid"), map(block, pattern.frequencies), digits=9)
+    write_table(path, {}, (*PATTERN_COLUMNS, "valid"), map(block, pattern.frequencies), digits=9)
 
 
 def check_version(notes: dict[str, str]) -> None:
@@ -137,6 +161,23 @@ def aut_notes(aut: AUT) -> dict[str, str]:
     return notes
 
 
+def _with_probe(scan: Scan, notes: dict[str, str]) -> Scan:
+    name = notes.pop("probe", "ideal")
+    if probe := named_probe(name):
+        return replace(scan, probe=probe)
+    return replace(scan, probe=UnknownProbe(name))
+
+
+def _with_known_errors(scan: Scan, notes: dict[str, str]) -> Scan:
+    error = take_numbers(notes, "position_error_mm", 1)
+    spoiled = take_numbers(notes, "spoiled_ghz", len(notes.get("spoiled_ghz", "").split()))
+    return replace(
+        scan,
+        position_error=None if error is None else abs(float(error[0])) * MM,
+        spoiled=() if spoiled is None else tuple((spoiled * GHZ).tolist()),
+    )
+
+
 def _distinct(rows: Real) -> tuple[Index, Index]:
     """The first of each distinct row, in the file's order, and which of them each row equals."""
     starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
@@ -158,7 +199,7 @@ def _tidy(poses: Poses) -> Real:
     return (poses.table / POSE_UNITS).round(9) + 0.0
 
 
-def _write(
+def write_table(
     path: str | Path, notes: Mapping[str, str], names: Sequence[str], blocks: Iterable[Real], digits: int = 12
 ) -> None:
     row = ",".join([f"%.{digits}g"] * len(names)) + "\n"

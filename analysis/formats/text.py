@@ -18,6 +18,7 @@ from nearfar.analysis.errors import InputError
 
 LARGEST_FILE = 4 * 2**30  # bytes
 LONGEST_PREAMBLE = 500  # lines above the header
+SPREADSHEET_ERROR = re.compile(r"#(N/A|N[VB]$|#|[A-Z/0]+[!?])")  # not a comment, but a lost value
 NOTE = re.compile(r"#\s*([\w ]+?)\s*:\s*(.*)")
 
 
@@ -98,7 +99,7 @@ class Layout:
         with open_text(self.path) as file:
             for line_number, line in enumerate(islice(file, self.header_line, None), self.header_line + 1):
                 cells = split(line.strip("\r\n\x1a"), self.delimiter)
-                if cells and not cells[0].startswith("#"):
+                if cells and (not cells[0].startswith("#") or SPREADSHEET_ERROR.match(cells[0])):
                     yield line_number, cells
 
     def place(self, row: int) -> str:
@@ -126,7 +127,9 @@ class Layout:
     def _read_plain(self, columns: list[int]) -> Real | None:
         with open_text(self.path) as file, warnings.catch_warnings(action="ignore"):
             try:
-                data = np.loadtxt(file, delimiter=self.delimiter, skiprows=self.header_line, ndmin=2)
+                data = np.loadtxt(
+                    file, delimiter=self.delimiter, skiprows=self.header_line, comments=None, ndmin=2
+                )
             except ValueError:
                 return None
         if data.shape[1] != len(self.names):

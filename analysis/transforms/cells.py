@@ -1,4 +1,4 @@
-"""The area that each point of a flat scan stands for."""
+"""The area that each point of a scan stands for."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from nearfar.analysis.arrays import Index, Mask, Real
 from nearfar.analysis.errors import InputError
+from nearfar.analysis.frames import dot
 
 LARGEST_CELL = 3.0  # in typical cells: a point may fill in for a missing neighbour, but not for a hole
 
@@ -23,6 +24,17 @@ class Cells:
 def cells(points: Real) -> Cells:
     """For points (N, 2) in metres."""
     return _lattice_cells(points) or _voronoi_cells(points)
+
+
+def voronoi_areas(points: Real, triangles: Index) -> tuple[Real, Real]:
+    """Each point's share of a Delaunay mesh, flat or curved, and each triangle's longest side."""
+    corners = points[triangles]
+    after, before = np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners
+    inner, opposite = dot(after, before), dot(after - before, after - before)
+    twice_area = np.sqrt(np.maximum(opposite[:, 1] * opposite[:, 2] - inner[:, 0] ** 2, 1e-60))
+    wedge = inner / twice_area[:, None] * opposite / 8  # what each side gives to either of its ends
+    shares = wedge.sum(axis=1, keepdims=True) - wedge
+    return np.bincount(triangles.ravel(), shares.ravel(), len(points)), np.sqrt(opposite.max(axis=1))
 
 
 def _lines(values: Real) -> tuple[Index, Real] | None:
@@ -60,17 +72,8 @@ def _voronoi_cells(points: Real) -> Cells:
         mesh, hull = Delaunay(points), ConvexHull(points)
     except QhullError:
         raise InputError(f"the {len(points)} positions of one polarisation do not span an area") from None
-    corners = points[mesh.simplices]
-    after, before = np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners
-    twice_area = np.maximum(abs(after[:, 0, 0] * before[:, 0, 1] - after[:, 0, 1] * before[:, 0, 0]), 1e-30)
-    cotangent = (after * before).sum(axis=2) / twice_area[:, None]
-    opposite = ((after - before) ** 2).sum(axis=2)
-    wedge = cotangent * opposite / 8  # what each edge gives to either of its ends
-    area = np.bincount(
-        mesh.simplices.ravel(), (wedge.sum(axis=1, keepdims=True) - wedge).ravel(), len(points)
-    )
-
-    step = float(np.median(np.sqrt(np.median(opposite, axis=1))))
+    area, longest = voronoi_areas(points, mesh.simplices)
+    step = float(np.median(longest) / np.sqrt(2))
     inside = -(points @ hull.equations[:, :2].T + hull.equations[:, 2]).max(axis=1)
     rim = inside < 0.7 * step
     if rim.all():

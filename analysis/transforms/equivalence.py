@@ -1,64 +1,106 @@
 """The equivalence theorem applied directly: every sample radiates as a current element."""
 
+from functools import partial
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
+from nearfar.analysis.arrays import Complex
 from nearfar.analysis.currents import Currents
+from nearfar.analysis.directivity import Radiator
 from nearfar.analysis.errors import InputError
+from nearfar.analysis.fourier import fourier_sum
+from nearfar.analysis.frames import unit
 from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.probes import IDEAL
 from nearfar.analysis.scan import Scan
-from nearfar.analysis.transforms.surface import Surface, flat_surface, plane_normal
-from nearfar.analysis.units import C0, ETA, db20, in_ghz, in_mm
+from nearfar.analysis.transforms.compensation import Compensated, fixed_orientations, ray_gain
+from nearfar.analysis.transforms.surface import ONE_POLARISATION, Surface, surface_of
+from nearfar.analysis.uncertainty import ErrorModel
+from nearfar.analysis.units import C0, ETA, db20, in_ghz, in_mm, wavenumber
 
 CurrentKind: TypeAlias = Literal["magnetic", "electric", "huygens"]
 EDGE_DB = -30.0
 STEP_SLACK = 1.01  # a step rounded to a tenth of a millimetre is still half a wavelength
 
 
-def equivalence(scan: Scan, currents: CurrentKind = "magnetic") -> Pattern:
-    """The far field in front of a flat scan.
+def equivalence(scan: Scan, currents: CurrentKind | None = None) -> Pattern:
+    """The far field of the currents that the samples stand for.
 
-    Magnetic currents, M = -2 n x E, are exact for an infinite plane. Electric ones, J = -2 E / eta, are the
-    published method, which swaps the E- and H-plane obliquity factors. Huygens elements are half of each.
+    Magnetic currents, M = -2 n x E, are exact for an infinite plane, and the default on one. Electric ones,
+    J = -2 E / eta, are the published method, which swaps the E- and H-plane obliquity factors. Huygens
+    elements are half of each, and the default on a curved surface.
     """
-    if currents not in get_args(CurrentKind):
+    if currents not in (None, *get_args(CurrentKind)):
         raise InputError(f"currents {currents!r} are not one of {', '.join(get_args(CurrentKind))}")
-    normal = plane_normal(scan.poses)
-    if normal is None:
-        raise InputError("the poses do not lie in one plane with the probe looking through it")
-    surface = flat_surface(scan.poses, normal, scan.aut)
-    strength = -1 if currents == "huygens" else -2
-    electric = strength / ETA * surface.element if currents != "magnetic" else None
-    magnetic = strength * np.cross(surface.normal, surface.element) if currents != "electric" else None
-    sources = [
-        Currents(
-            frequency,
-            surface.position,
-            None if electric is None else electric * values[:, None],
-            None if magnetic is None else magnetic * values[:, None],
-            surface.axes,
-        )
-        for frequency, values in zip(scan.frequencies.tolist(), scan.values.T, strict=True)
-    ]
+    surface = surface_of(scan.poses, scan.aut)
+    radiate = _Radiation(scan, surface, currents or ("magnetic" if surface.flat else "huygens"))
+    doubts = _doubts(scan, surface)
+    if scan.probe != IDEAL and radiate.orientations is None:
+        doubts.append("the probe turns from pose to pose, so it is compensated for rays from the origin only")
     return Pattern(
-        sources,
+        [radiate(f, values) for f, values in zip(scan.frequencies.tolist(), scan.values.T, strict=True)],
         "equivalence",
         surface.region,
-        np.pi / 2,
+        np.pi / 2 if surface.flat else np.pi,
         scan.aut,
         surface.dual_polarised,
-        absolute=scan.quantity == "field",
-        warnings=(*scan.warnings, *_doubts(scan, surface)),
-        spoiled=scan.spoiled,
+        warnings=tuple(doubts),
+        model=partial(_error_model, scan, surface, radiate),
     )
 
 
+class _Radiation:
+    """From values at the scan's poses to what they radiate."""
+
+    def __init__(self, scan: Scan, surface: Surface, currents: CurrentKind) -> None:
+        self._scan, self._surface = scan, surface
+        self.orientations = fixed_orientations(scan.poses) if surface.flat and scan.probe != IDEAL else None
+        field = surface.element * (1 if currents == "huygens" else 2)
+        self._magnetic = None if currents == "electric" else np.cross(field, surface.normal)
+        self._electric = None if currents == "magnetic" else -field / ETA
+        if self._electric is not None and not surface.flat:  # n x H, for a wave from the origin
+            self._electric = np.cross(surface.normal, np.cross(unit(surface.position), field)) / ETA
+
+    def __call__(self, frequency: float, values: Complex) -> Radiator:
+        probe = self._scan.probe
+        if probe != IDEAL and self.orientations is None:
+            values = values / ray_gain(self._scan.poses, probe, frequency)
+        electric, magnetic = (
+            None if m is None else m * values[:, None] for m in (self._electric, self._magnetic)
+        )
+        plain = Currents(frequency, self._surface.position, electric, magnetic, self._surface.axes)
+        return plain if self.orientations is None else Compensated(plain, probe, self.orientations)
+
+
+def _error_model(scan: Scan, surface: Surface, radiate: _Radiation, column: int) -> ErrorModel:
+    frequency, values = float(scan.frequencies[column]), scan.values[:, column]
+    respond = partial(radiate, frequency)
+    noise = _noise(surface, values, frequency)
+    return ErrorModel(scan.at(frequency), respond, respond(values * ~surface.rim), noise=noise, draws=4)
+
+
+def _noise(surface: Surface, values: Complex, frequency: float) -> float | None:
+    """The rms noise, from the corners of the plane-wave spectrum, where no wave reaches the plane."""
+    corner = np.pi / surface.step
+    if not surface.flat or 0.85 * np.sqrt(2) * corner < 1.15 * wavenumber(frequency):
+        return None
+    flat = surface.position * [1, 1, 0]
+    # Tapered, or the plane's own edges would show there.
+    taper = (
+        np.sin(np.pi * (flat[:, :2] - flat[:, :2].min(axis=0)) / np.ptp(flat[:, :2], axis=0)).prod(axis=1)
+        ** 2
+    )
+    side = corner * np.array([-1, -0.92, -0.85, 0.85, 0.92])
+    waves = np.array([(kx, ky, 0) for kx in side for ky in side])
+    weights = taper[:, None] * surface.element
+    spectrum = fourier_sum(flat, weights * values[:, None], waves)
+    return float(np.linalg.norm(spectrum) / np.sqrt(len(waves)) / np.linalg.norm(weights))
+
+
 def _doubts(scan: Scan, surface: Surface) -> list[str]:
-    doubts = []
-    if not surface.dual_polarised:
-        doubts.append("only one polarisation covers the scan: the other is assumed to be zero")
-    if scan.aut.size is None:
+    doubts = [] if surface.dual_polarised else [ONE_POLARISATION]
+    if scan.aut.size is None and surface.rim.any():
         doubts.append("the AUT's size is unknown, so the valid region is that of a point source and too wide")
     level = abs(scan.values)
     edge = db20(level[surface.rim].max(axis=0, initial=0) / np.maximum(level.max(axis=0), 1e-300))

@@ -7,21 +7,24 @@ import numpy as np
 from nearfar.analysis.arrays import Index, Mask, Real
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
-from nearfar.analysis.frames import Z, axes_about, unit
+from nearfar.analysis.frames import Z, axes_about, dot, unit
 from nearfar.analysis.poses import Poses
-from nearfar.analysis.region import Region
-from nearfar.analysis.transforms.cells import cells
+from nearfar.analysis.region import Covered, Region
+from nearfar.analysis.transforms.cells import cells, voronoi_areas
 
 PARALLEL = np.cos(np.radians(5))
 FLAT = 0.05  # the largest rms distance from a plane, over the rms size within it
 FEWEST_SAMPLES = 9
+ONE_POLARISATION = "only one polarisation covers the scan: the other is assumed to be zero"
+HOLE = 2.5  # a gap this many times wider than the usual one is not part of the surface
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
     """Vectors are in the surface's own `axes` (columns, in the range frame).
 
-    The tangential field times the area is the sum of `value * element` over the samples at a place.
+    The field times the area is the sum of `value * element` over the samples at a place: its tangential part
+    on a plane, and on a curved surface all of it, taking the wave to come from the origin.
     """
 
     axes: Real
@@ -32,6 +35,7 @@ class Surface:
     step: float
     region: Region
     dual_polarised: bool
+    flat: bool = True
 
 
 def plane_normal(poses: Poses) -> Real | None:
@@ -114,6 +118,54 @@ def flat_surface(poses: Poses, normal: Real, aut: AUT) -> Surface:
     return Surface(
         axes, position, Z, element, rim, max(layer.step for layer in layers), region, dual_polarised
     )
+
+
+def curved_surface(poses: Poses, aut: AUT) -> Surface:
+    """For any surface that each ray from the origin crosses once at most."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    place, centres = merge_places(poses.position)
+    rays = unit(centres)
+    if np.linalg.svd(rays, compute_uv=False)[-1] < 0.01 * np.sqrt(len(rays)) * np.ptp(rays, axis=0).max():
+        raise InputError("the poses lie along one cut through the origin, and a far field needs a surface")
+    try:
+        hull = ConvexHull(rays)
+    except QhullError:
+        raise InputError("the poses lie on one ring, and a far field needs a surface") from None
+    # The hull of the directions is their Delaunay mesh. Faces that span a hole have far larger circles.
+    circle = np.arccos(np.clip(-hull.equations[:, 3], -1, 1))
+    kept = circle < min(HOLE * np.quantile(circle, 0.8), np.pi / 3)
+    triangles, rim = hull.simplices[kept], np.isin(np.arange(len(rays)), hull.simplices[~kept])
+    if not kept.any():
+        raise InputError(f"{len(rays)} positions are too few, or too far apart, to make a surface")
+    area, longest = voronoi_areas(centres, triangles)
+    faces = np.cross(*(centres[triangles[:, i]] - centres[triangles[:, 0]] for i in (1, 2)))
+    normal = 1e-12 * rays
+    np.add.at(normal, triangles, (faces * np.sign(dot(faces, hull.equations[kept, :3]))[:, None])[:, None])
+
+    across = poses.polarisation - dot(poses.polarisation, rays[place])[:, None] * rays[place]
+    duals, dual_polarised = dual_vectors(across, place)
+    mean = hull.equations[kept, :3].T @ np.sin(circle[kept]) ** 2
+    axis = aut.axes[:, 2] if np.linalg.norm(mean) < 0.05 * np.sum(np.sin(circle[kept]) ** 2) else unit(mean)
+    axis = aut.axes[:, 2] if axis @ aut.axes[:, 2] > np.cos(np.radians(2)) else axis
+    region = Covered.by(centres, aut.corners[:4], axis, float(circle[kept].max()), closed=bool(kept.all()))
+    element, step = duals * np.maximum(area, 0)[place, None], float(np.quantile(longest, 0.8) / np.sqrt(2))
+    return Surface(
+        np.eye(3),
+        poses.position,
+        unit(normal)[place],
+        element,
+        rim[place],
+        step,
+        region,
+        dual_polarised,
+        False,
+    )
+
+
+def surface_of(poses: Poses, aut: AUT) -> Surface:
+    normal = plane_normal(poses)
+    return curved_surface(poses, aut) if normal is None else flat_surface(poses, normal, aut)
 
 
 def _spans_area(points: Real) -> bool:

@@ -11,7 +11,7 @@ import typer
 
 import nearfar
 from nearfar.analysis.errors import InstrumentError, NearfarError, NearfarWarning
-from nearfar.cli import hardware, runs, scan, start, transform
+from nearfar.cli import diagnose, gain, gate, hardware, runs, scan, start, transform
 from nearfar.cli.output import say, warn
 
 app = typer.Typer(
@@ -33,6 +33,9 @@ COMMANDS: list[Callable[..., None]] = [
     runs.runs,
     runs.export,
     transform.transform,
+    gate.gate,
+    gain.gain,
+    diagnose.diagnose,
 ]
 for command in COMMANDS:
     app.command()(command)

@@ -12,6 +12,7 @@ import typer
 from nearfar.analysis.arrays import Real
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.frames import Tilt
+from nearfar.analysis.gating import Gate
 from nearfar.analysis.units import MM
 
 
@@ -27,6 +28,12 @@ Skip = Annotated[
 ]
 AutSize = Annotated[str | None, option(metavar="W,H,D", help="The box that holds the AUT, in mm.")]
 AutTilt = Annotated[str | None, option(metavar="THETA,PHI", help="The AUT's boresight, in degrees.")]
+ProbeName = Annotated[
+    str | None,
+    option(metavar="NAME|FILE", help="ideal, wr28, waveguide:W,H, dipole:LENGTH, or a pattern file."),
+]
+Background = Annotated[str | None, option(metavar="FILE|RUN", help="Subtract this first.")]
+GateChoice = Annotated[str | None, option(metavar="auto|CENTRE_NS,SPAN_NS", help="Gate every trace in time.")]
 Plots = Annotated[Path | None, option(metavar="DIR", help="Write the figures into this folder.")]
 
 
@@ -70,6 +77,10 @@ def tilt_of(name: str, text: str | None) -> Tilt | None:
         return None
     theta, phi = np.radians(numbers(name, text, 2)).tolist()
     return theta, phi
+
+
+def gate_of(text: str) -> Gate:
+    return Gate() if text == "auto" else Gate(*(numbers("--gate", text, 2) * 1e-9).tolist())
 
 
 def band_of(text: str) -> dict[str, Any]:

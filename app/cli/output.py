@@ -9,6 +9,7 @@ from typing import Any
 COLUMNS = {
     "freq_ghz": ("freq\nGHz", "g"),
     "directivity_dbi": ("directivity\ndBi", ".2f"),
+    "directivity_uncertainty_db": ("+/-\ndB", ".2f"),
     "model_dbi": ("model\ndBi", ".2f"),
     "peak_theta_deg": ("theta\ndeg", ".1f"),
     "peak_phi_deg": ("phi\ndeg", ".0f"),
@@ -17,6 +18,7 @@ COLUMNS = {
     "side_lobe_db": ("side lobe\ndB", ".1f"),
     "cross_polar_db": ("cross\ndB", ".1f"),
     "axial_ratio_db": ("axial\ndB", ".1f"),
+    "residual_db": ("residual\ndB", ".0f"),
     "radiated_power_w": ("power\nW", ".4g"),
 }
 
@@ -60,9 +62,13 @@ def print_summary(summary: Mapping[str, Any], as_json: bool = False) -> None:
         f"{summary['method']}: {summary['polarisation']} polarisation, "
         f"valid within {summary['valid_cone_deg']:.0f} degrees of theta {theta:g}, phi {phi:g}"
     )
+    if summary["reason"]:
+        print(f"chosen because {summary['reason']}")
     rows = summary["frequencies"]
     keys = [key for key in COLUMNS if any(row.get(key) is not None for row in rows)]
     cells = [
         ["-" if row.get(key) is None else format(row[key], COLUMNS[key][1]) for key in keys] for row in rows
     ]
     print_table([COLUMNS[key][0] for key in keys], cells)
+    if summary["not_covered"]:
+        print(f"+/- is a 95 % interval. It does not cover: {'; '.join(summary['not_covered'])}.")

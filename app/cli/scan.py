@@ -1,6 +1,7 @@
 """`nearfar scan` and `nearfar resume`."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +10,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import nearfar
+from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.formats.tables import read_poses, write_poses
+from nearfar.analysis.transforms import Method
 from nearfar.analysis.units import MM
 from nearfar.cli.options import (
     AutSize,
     AutTilt,
+    Background,
+    GateChoice,
     Json,
+    ProbeName,
     RunRef,
     Skip,
     Yes,
@@ -28,6 +34,7 @@ from nearfar.cli.options import (
     with_options,
 )
 from nearfar.cli.output import print_json, say, warn
+from nearfar.cli.source import corrections
 
 if TYPE_CHECKING:
     from nearfar.plans import Grid
@@ -55,6 +62,10 @@ class Common:
     aut_name: Annotated[str | None, option(help="Stored with the run.")] = None
     operator: Annotated[str | None, option(help="Stored with the run.")] = None
     notes: Annotated[str | None, option(help="Stored with the run.")] = None
+    method: Annotated[Method, typer.Option(help="Of the live far field.")] = "auto"
+    probe: ProbeName = None
+    background: Background = None
+    gate: GateChoice = None
     skip: Skip = False
     reference_every: Annotated[
         int | None, option(metavar="N", help="Return to a reference pose after every N, to correct drift.")
@@ -73,7 +84,10 @@ class Common:
             aut["size_mm"] = numbers("--aut-size", self.aut_size, 3).tolist()
         if self.aut_tilt is not None:
             aut["tilt_deg"] = numbers("--aut-tilt", self.aut_tilt, 2).tolist()
-        return nearfar.load_config().changed(aut=aut, vna={} if self.freq is None else band_of(self.freq))
+        probe = {} if self.probe is None else {"model": self.probe}
+        return nearfar.load_config().changed(
+            probe=probe, aut=aut, vna={} if self.freq is None else band_of(self.freq)
+        )
 
 
 def scan_command(make_grid: Callable[..., "Grid"]) -> Callable[..., None]:
@@ -82,6 +96,10 @@ def scan_command(make_grid: Callable[..., "Grid"]) -> Callable[..., None]:
     @functools.wraps(make_grid)
     def command(options: Common, **given: Any) -> None:
         with nearfar.open_range(options.config(), yes=options.yes) as lab:
+            lab.live.settings = {
+                "method": options.method,
+                **corrections(None, options.background, options.gate),
+            }
             _scan(lab, make_grid(lab, **given), options)
 
     return app.command()(with_options(Common, command))
@@ -102,11 +120,55 @@ def planar(
     from nearfar.plans import planar_grid
 
     return planar_grid(
-        lab.robot.aut,
-        lab.vna.sweep.frequencies[-1],
+        *_subject(lab),
         distance=distance * MM,
         size=None if size is None else numbers("--size", size, 1, 2) * MM,
         angle=radians(angle),
+        step=metres(step),
+        tilt=tilt_of("--tilt", tilt),
+    )
+
+
+@scan_command
+def cylindrical(
+    lab: "Range",
+    radius: Annotated[float, option(metavar="MM", help="About the y axis.")],
+    length: Annotated[float, option(metavar="MM", help="Along the y axis.")],
+    arc: Annotated[float, typer.Option(metavar="DEG", help="Either side of the top.")] = 70,
+    step: Step = None,
+    tilt: SurfaceTilt = None,
+) -> "Grid":
+    """Part of a cylinder that lies across the AUT."""
+    from nearfar.plans import cylindrical_grid
+
+    return cylindrical_grid(
+        *_subject(lab),
+        radius=radius * MM,
+        length=length * MM,
+        arc=math.radians(arc),
+        step=metres(step),
+        tilt=tilt_of("--tilt", tilt),
+    )
+
+
+@scan_command
+def box(
+    lab: "Range",
+    size: Annotated[str, option(metavar="MM[,MM]", help="The top's side, or its width and height.")],
+    distance: Distance,
+    bottom: Annotated[float, typer.Option(metavar="MM", help="The z down to which the sides reach.")] = 0,
+    step: Step = None,
+    tilt: SurfaceTilt = None,
+) -> "Grid":
+    """The top and the four sides of a box round the AUT."""
+    from nearfar.plans import box_grid
+
+    sides = numbers("--size", size, 1, 2) * MM
+    return box_grid(
+        *_subject(lab),
+        size=sides,
+        distance=distance * MM,
+        bottom=bottom * MM,
         step=metres(step),
         tilt=tilt_of("--tilt", tilt),
     )
@@ -127,6 +189,11 @@ def resume(run: RunRef, skip: Skip = False, as_json: Json = False, yes: Yes = Fa
     with nearfar.open_range(yes=yes) as lab:
         run_plan(lab, lambda: lab.resume(run, skip=skip))
         report(lab, as_json)
+
+
+def _subject(lab: "Range") -> tuple[AUT, float]:
+    """What every grid is made for: the AUT and the top frequency."""
+    return lab.robot.aut, lab.vna.sweep.frequencies[-1]
 
 
 def _scan(lab: "Range", grid: "Grid", options: Common) -> None:

@@ -1,5 +1,6 @@
 """FILE|RUN, and the options of every command that analyses one."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,7 +15,18 @@ from nearfar.analysis import Pattern, Scan, read_scan, transform
 from nearfar.analysis.transforms import Method
 from nearfar.analysis.transforms.equivalence import CurrentKind
 from nearfar.analysis.units import GHZ, MM
-from nearfar.cli.options import AutSize, AutTilt, numbers, option, tilt_of, with_options
+from nearfar.cli.options import (
+    AutSize,
+    AutTilt,
+    Background,
+    GateChoice,
+    ProbeName,
+    gate_of,
+    numbers,
+    option,
+    tilt_of,
+    with_options,
+)
 
 Source = Annotated[str, typer.Argument(metavar="FILE|RUN", help="A file of samples, or a stored run.")]
 
@@ -28,6 +40,16 @@ def read_source(source: str) -> Scan:
     return nearfar.read_run(source) if is_run(source) else read_scan(source)
 
 
+def corrections(probe: str | None, background: str | None, gate: str | None) -> dict[str, Any]:
+    """--probe, --background and --gate, as keywords for `transform`."""
+    settings: dict[str, Any] = {} if probe is None else {"probe": probe}
+    if background is not None:
+        settings["background"] = nearfar.read_run(background) if is_run(background) else background
+    if gate is not None:
+        settings["gate"] = gate_of(gate)
+    return settings
+
+
 @dataclass
 class Analysis:
     """A scan, and how to transform it."""
@@ -37,12 +59,26 @@ class Analysis:
     freq: Annotated[str | None, option(metavar="GHZ[,GHZ...]", help="Default: every frequency.")] = None
     aut_size: AutSize = None
     aut_tilt: AutTilt = None
-    currents: Annotated[CurrentKind, typer.Option(help="What `equivalence` radiates.")] = "magnetic"
+    probe: ProbeName = None
+    background: Background = None
+    gate: GateChoice = None
+    currents: Annotated[CurrentKind | None, option(help="What `equivalence` radiates.")] = None
+    position_error: Annotated[
+        float | None, option(metavar="MM", help="Rms per axis, for the uncertainty.")
+    ] = None
+    drift: Annotated[
+        str | None, option(metavar="DB,DEG", help="The most over the scan, for the uncertainty.")
+    ] = None
 
     @cached_property
     def settings(self) -> dict[str, Any]:
         """Keywords for `transform`."""
-        settings: dict[str, Any] = {"method": self.method, "currents": self.currents}
+        settings: dict[str, Any] = {
+            "method": self.method,
+            **corrections(self.probe, self.background, self.gate),
+        }
+        if self.currents:
+            settings["currents"] = self.currents
         if self.freq is not None:
             settings["frequencies"] = (numbers("--freq", self.freq) * GHZ).tolist()
         return settings
@@ -61,12 +97,23 @@ class Analysis:
         return self._scan
 
     def pattern(self, other: str | None = None) -> Pattern:
-        """Of the source; or of another, with the same settings but its own AUT."""
-        return transform(self._scan if other is None else read_source(other), **self.settings)
+        """Of the source; or of another, with the same settings but its own AUT and no background."""
+        if other is None:
+            return transform(self._scan, **self.settings)
+        return transform(
+            read_source(other), **{key: v for key, v in self.settings.items() if key != "background"}
+        )
 
     @cached_property
     def _scan(self) -> Scan:
         scan = read_source(self.source)
+        if self.position_error is not None:
+            scan = replace(
+                scan, position_error=abs(numbers("--position-error", str(self.position_error))[0]) * MM
+            )
+        if self.drift is not None:
+            level, phase = abs(numbers("--drift", self.drift, 2)).tolist()
+            scan = replace(scan, drift_limit=(level, math.radians(phase)))
         return replace(scan, aut=replace(scan.aut, **self.aut))
 
 

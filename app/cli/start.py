@@ -34,7 +34,7 @@ def demo(
         simulation={"noise_db": -90},
     )
     with nearfar.open_range(config) as lab:
-        checked = preflight(lab.vna, lab.robot, planar_grid(lab.robot.aut, 40e9, distance=0.05, size=0.14))
+        checked = preflight(lab.vna, lab.robot, planar_grid(lab.robot.aut, 40e9, distance=0.06, size=0.096))
         save(checked.preview(), out / "preview.png")
         say(checked)
         run_plan(lab, lambda: lab.RE(checked_scan(lab.vna, lab.robot, checked)), checked.warnings)

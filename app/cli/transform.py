@@ -1,7 +1,5 @@
 """`nearfar transform`."""
 
-import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,27 +7,17 @@ import numpy as np
 import typer
 
 import nearfar
-from nearfar import analysis
-from nearfar.analysis.errors import StorageError
-from nearfar.analysis.transforms import Method
-from nearfar.analysis.transforms.equivalence import CurrentKind
-from nearfar.analysis.units import GHZ, MM
-from nearfar.cli.options import AutSize, AutTilt, Json, Plots, numbers, option, tilt_of
+from nearfar.analysis import IDEAL, StorageError, write_pattern
+from nearfar.analysis import transform as transform_scan
+from nearfar.analysis.pattern import Pattern
+from nearfar.cli.options import Json, Plots, option
 from nearfar.cli.output import print_summary, say, warn
+from nearfar.cli.source import Analysis, analysis_command, is_run
 
 
-def is_run(source: str) -> bool:
-    """Whether the text names a stored run. A file of that name wins."""
-    return bool(re.fullmatch(r"last|[0-9a-f-]+", source, re.IGNORECASE)) and not Path(source).is_file()
-
-
+@analysis_command
 def transform(
-    source: Annotated[str, typer.Argument(metavar="FILE|RUN", help="A sample table, or a stored run.")],
-    method: Annotated[Method, typer.Option(help="How to transform.")] = "auto",
-    freq: Annotated[str | None, option(metavar="GHZ[,GHZ...]", help="Default: every frequency.")] = None,
-    aut_size: AutSize = None,
-    aut_tilt: AutTilt = None,
-    currents: Annotated[CurrentKind, typer.Option(help="What `equivalence` radiates.")] = "magnetic",
+    analysis: Analysis,
     theta_step: Annotated[float, typer.Option(metavar="DEG", help="Of the pattern file.")] = 1.0,
     phi_step: Annotated[float, typer.Option(metavar="DEG", help="Of the pattern file.")] = 1.0,
     output: Annotated[
@@ -39,37 +27,36 @@ def transform(
     as_json: Json = False,
 ) -> None:
     """Compute the far field and its figures of merit."""
-    settings: dict[str, Any] = {"method": method, "currents": currents}
-    if freq is not None:
-        settings["frequencies"] = (numbers("--freq", freq) * GHZ).tolist()
-    known: dict[str, Any] = {}
-    if aut_size is not None:
-        known["size"] = (numbers("--aut-size", aut_size, 3) * MM).tolist()
-    if aut_tilt is not None:
-        known["tilt"] = tilt_of("--aut-tilt", aut_tilt)
-
-    stored = is_run(source)
-    scan = nearfar.read_run(source) if stored else analysis.read_scan(source)
-    scan = replace(scan, aut=replace(scan.aut, **known))
-    pattern = analysis.transform(scan, **settings)
+    pattern = analysis.pattern()
     summary = pattern.summary()
     if output:
-        analysis.write_pattern(pattern, output, *np.radians([theta_step, phi_step]))
+        write_pattern(pattern, output, *np.radians([theta_step, phi_step]))
         say(f"Wrote the pattern to {output}")
     if plots:
-        from nearfar.analysis.plots import save_figures
-
-        say(f"Wrote {len(save_figures(pattern, scan, plots))} figures to {plots}")
-    if stored:
+        _draw(analysis, pattern, plots)
+        say(f"Wrote the figures to {plots}")
+    if is_run(analysis.source):
         from nearfar.stored import keep_result
 
+        settings = analysis.settings | ({"aut": analysis.aut} if analysis.aut else {})
         try:
-            keep_result(
-                nearfar.open_store(),
-                scan.metadata["uid"],
-                settings | ({"aut": known} if known else {}),
-                pattern,
-            )
+            keep_result(nearfar.open_store(), analysis.scan().metadata["uid"], settings, pattern)
         except StorageError as fault:
             warn(f"the result was not stored with the run: {fault}")
     print_summary(summary, as_json)
+
+
+def _draw(analysis: Analysis, pattern: Pattern, folder: Path) -> None:
+    from nearfar.analysis import plots
+    from nearfar.analysis.plots.display import save
+
+    scan, settings = analysis.scan(), analysis.settings
+    plots.save_figures(pattern, scan, folder)
+    if gate := settings.get("gate"):
+        save(plots.plot_time_domain(scan, gate), folder / "time_domain.png")
+    if settings.get("probe", scan.probe.name) != IDEAL.name:
+        middle = pattern.frequencies[pattern.index()]
+        ideal: dict[str, Any] = {"probe": IDEAL, "frequencies": middle}
+        plain = transform_scan(scan, **settings | ideal)
+        figure = plots.plot_cuts(pattern, other=plain, labels=("compensated", "not compensated"))
+        save(figure, folder / "compensation.png")

@@ -60,6 +60,8 @@ def load_config(path: str | Path | None = None) -> RangeConfig:
         needed = MEASURED if config.robot.dh else (*MEASURED, ("robot", "model"))
         if missing := [f"{section}.{key}" for section, key in needed if key not in given.get(section, {})]:
             raise InputError(f"{path}: a real arm needs its own {', '.join(missing)}")
+    if (beside := path.resolve().parent / config.probe.model).is_file():
+        config = config.changed(probe={"model": str(beside)})
     if config.data.folder:
         return config.changed(data={"folder": path.resolve().parent / config.data.folder.expanduser()})
     return config

@@ -59,6 +59,7 @@ class AUT(Section):
 
 
 class Probe(Section):
+    model: str
     length_mm: Positive
     radius_mm: Positive
     mount_radius_mm: Positive
@@ -103,6 +104,7 @@ class Robot(Instrument):
     timeout_s: Positive
     cable_deg: Span
     least_dexterity: NotNegative
+    position_error_mm: NotNegative | None = None
     home_deg: Six | None = None
     limits_deg: Annotated[list[Span], Field(min_length=6, max_length=6)] | None = None
 
@@ -154,6 +156,8 @@ class Simulation(Section):
     axis: Vector
     position_mm: Vector
     beam_deg: Pair
+    reflection_db: Annotated[OrNone, Field(lt=0)]
+    efficiency: Annotated[Positive, Field(le=1)]
     noise_db: OrNone
     position_error_mm: NotNegative
     drift_db_per_hour: Number

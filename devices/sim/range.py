@@ -5,16 +5,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nearfar.analysis.arrays import Complex, Real
-from nearfar.analysis.currents import green_terms
-from nearfar.analysis.frames import Tilt, Z, direction, dot, spherical_basis
+from nearfar.analysis.frames import Tilt, Z, direction, spherical_basis
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.poses import Poses
+from nearfar.analysis.probes import IDEAL, Probe
 from nearfar.analysis.scan import Scan
-from nearfar.analysis.units import C0, ETA, wavenumber
+from nearfar.analysis.units import C0, wavenumber
 from nearfar.devices.sim.antennas import Antenna
+from nearfar.devices.sim.reception import Reception
 from nearfar.devices.vnas.driver import Sweep
 
-DIPOLE_GAIN = 1.5
 ECHO_REFERENCE = 0.05 * Z
 
 
@@ -32,7 +32,7 @@ class Echo:
 
 @dataclass(eq=False)
 class SimulatedRange:
-    """An antenna and an ideal probe. The scale is physical: far apart, S21 follows Friis's equation.
+    """An antenna and a probe. The scale is physical: far apart, S21 follows Friis's equation.
 
     Parameters
     ----------
@@ -58,22 +58,22 @@ class SimulatedRange:
     efficiency: float = 1.0
     real_time: bool = False
     seed: int = 0
+    probe: Probe = IDEAL
     clock: float = field(default=0.0, init=False)  # modelled seconds
 
     def __post_init__(self) -> None:
         self._random = np.random.default_rng(self.seed)
-        self._cached: tuple[Antenna, bytes, Complex, Real] | None = None
+        self._cached: Reception | None = None
 
     def measure(self, pose: Poses, sweep: Sweep) -> Complex:
         """One trace, with the probe at one pose."""
-        frequencies = sweep.frequencies
+        frequencies, reception = sweep.frequencies, self._reception(sweep.frequencies)
         pose = replace(pose, position=pose.position + self._random.normal(0, self.position_error, 3))
         if sweep.parameter == "S11":
             trace = np.full(len(frequencies), self.reflection, complex)
         else:
-            trace = self._direct(pose, frequencies) + sum(
-                self._echo(e, pose, frequencies) for e in self.echoes
-            )
+            echoes = sum(self._echo(echo, pose, reception) for echo in self.echoes)
+            trace = self._scale(reception) * (reception.reaction(pose) + echoes)
         hours = self.clock / 3600
         trace = trace * 10 ** (self.drift_db * hours / 20) * np.exp(1j * self.drift_phase * hours)
         self.clock += sweep.duration
@@ -85,53 +85,44 @@ class SimulatedRange:
     def scan(self, poses: Poses, sweep: Sweep) -> Scan:
         """Measure at each pose, with no arm and no engine."""
         values = np.array([self.measure(poses[i], sweep) for i in range(len(poses))])
-        return Scan(poses, sweep.frequencies, values, quantity="s11" if sweep.parameter == "S11" else "s21")
+        return Scan(
+            poses,
+            sweep.frequencies,
+            values,
+            quantity="s11" if sweep.parameter == "S11" else "s21",
+            probe=self.probe,
+        )
 
     def pattern(self, frequencies: Real) -> Pattern:
         """The true far field, on the scale of the S21 that is measured."""
-        scale = self._excitation(frequencies)[1]
-        pairs = zip(frequencies.tolist(), scale, strict=True)
+        reception = self._reception(frequencies)
+        pairs = zip(frequencies.tolist(), reception.drive * self._scale(reception), strict=True)
         return Pattern([self.antenna.weighted(s).currents(f) for f, s in pairs], absolute=False)
 
-    def _excitation(self, frequencies: Real) -> tuple[Complex, Real]:
-        """Each element's lag (F, N), and the S21 per V/m at the probe (F,)."""
-        key = frequencies.tobytes()
-        if not self._cached or self._cached[0] is not self.antenna or self._cached[1] != key:
-            from scipy.interpolate import make_interp_spline
+    def _reception(self, frequencies: Real) -> Reception:
+        old = self._cached
+        if (
+            old
+            and old.antenna is self.antenna
+            and old.probe == self.probe
+            and np.array_equal(old.frequencies, frequencies)
+        ):
+            return old
+        self._cached = Reception(self.antenna, self.probe, frequencies)
+        return self._cached
 
-            # The radiated power is smooth in frequency, so a few integrals serve a long sweep.
-            nodes = np.linspace(frequencies[0], frequencies[-1], min(len(frequencies), 9))
-            truth = self.antenna.pattern(nodes)
-            power = np.log([truth.peak(f).power for f in nodes])
-            if len(nodes) < len(frequencies):
-                power = make_interp_spline(nodes, power)(frequencies)
-            radiated = (1 - abs(self.reflection) ** 2) * self.efficiency
-            scale = C0 / frequencies * np.sqrt(DIPOLE_GAIN * radiated / (8 * np.pi * ETA * np.exp(power)))
-            lag = np.exp(-1j * np.outer(wavenumber(frequencies), self.antenna.path))
-            self._cached = self.antenna, key, lag, scale
-        return self._cached[2:]
+    def _scale(self, reception: Reception) -> Real:
+        """S21 for each V/m that the probe reads."""
+        return np.sqrt((1 - abs(self.reflection) ** 2) * self.efficiency) * reception.probe_drive / 4
 
-    def _field(self, point: Real, along: Real, frequencies: Real) -> Complex:
-        """The AUT's field at a point, along vectors (3, K), as S21: (F, K)."""
-        lag, scale = self._excitation(frequencies)
-        offset = point - self.antenna.position
-        distance = np.maximum(np.sqrt(dot(offset, offset)), 1e-6)
-        u, electric = offset / distance[:, None], ETA * self.antenna.electric
-        terms = green_terms(wavenumber(frequencies)[:, None], distance)
-        vectors = electric, dot(electric, u)[:, None] * u, np.cross(u, self.antenna.magnetic)
-        return scale[:, None] * sum(
-            (term * lag) @ (v @ along) for term, v in zip(terms, vectors, strict=True)
-        )
-
-    def _direct(self, pose: Poses, frequencies: Real) -> Complex:
-        return self._field(pose.position[0], pose.polarisation.T, frequencies)[:, 0]
-
-    def _echo(self, echo: Echo, pose: Poses, frequencies: Real) -> Complex:
+    def _echo(self, echo: Echo, pose: Poses, reception: Reception) -> Complex:
         towards, length = direction(*echo.towards), C0 * echo.delay + ECHO_REFERENCE[2]
         # The point of the ellipsoid, with foci at the origin and the reference, that lies in that direction.
         scatterer = towards * (length**2 - ECHO_REFERENCE[2] ** 2) / (2 * (length - towards @ ECHO_REFERENCE))
         nominal, actual = (np.linalg.norm(scatterer - at) for at in (ECHO_REFERENCE, pose.position[0]))
-        level = np.linalg.norm(self._field(ECHO_REFERENCE, np.eye(3), frequencies), axis=1)
+        level = np.linalg.norm(reception.field(ECHO_REFERENCE[None])[:, 0], axis=1)
         polarisation = sum(spherical_basis(*echo.towards)) / np.sqrt(2) @ pose.polarisation[0]
-        wave = np.exp(-1j * wavenumber(frequencies) * (length + actual - nominal)) * nominal / actual
+        wave = (
+            np.exp(-1j * wavenumber(reception.frequencies) * (length + actual - nominal)) * nominal / actual
+        )
         return 10 ** (echo.level_db / 20) * level * polarisation * wave

@@ -47,3 +47,22 @@ def test_a_stuck_and_failing_analysis_does_not_hold_the_scan(bench, monkeypatch)
     assert lab.last("stop")["exit_status"] == "success"
     release.set()
     assert "on purpose" in live.wait().problem
+
+
+def test_live_sources_are_gated_and_compensated_as_afterwards(bench, error_db):
+    room = {"echoes": [{"level_db": -20, "delay_ns": 2}]}
+    sweep = {"start_ghz": 26.5, "stop_ghz": 34.5, "points": 41}
+    lab = bench(vna=sweep, probe={"model": "wr28"}, aut={"size_mm": [32, 22, 5]}, simulation=room)
+    lab.RE(planar_scan(lab.vna, lab.robot, size=0.05, distance=0.03, step=0.005))
+    live, seen = LiveFarField(interval=0.01, gate=True, frequencies=30.5e9), threading.Event()
+    live.listen(lambda result: result.pattern and seen.set())
+    for document in lab.documents[:-30]:
+        live(*document)
+    assert seen.wait(60)
+    truth = lab.simulation.pattern(lab.vna.sweep.frequencies)
+    assert live.result.pattern.method == "sources"
+    assert error_db(live.result.pattern, truth, 20, 30.5e9) < -35
+    for document in lab.documents[-30:]:
+        live(*document)
+    assert error_db(live.wait().pattern, transform(lab.builder().scan(), **live.settings), 60) < -200
+    assert error_db(transform(lab.builder().scan(), frequencies=30.5e9), truth, 20, 30.5e9) > -25

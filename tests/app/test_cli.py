@@ -176,3 +176,18 @@ def test_the_measured_lens_horn(cli, public, tmp_path):
     assert all(25 < row["directivity_dbi"] < 27 for row in done.json["frequencies"])
     assert "assumed to be zero" in done.err
     assert len(list((tmp_path / "plots").glob("*.png"))) >= 5
+
+
+@pytest.mark.usefixtures("no_index")
+@pytest.mark.parametrize(
+    "surface", ["cylindrical --radius 45 --length 60 --arc 50", "box --size 90 --distance 40 --bottom 25"]
+)
+def test_other_surfaces_with_a_probe(cli, surface, tmp_path):
+    (figures,) = cli("scan", surface, "--step 9 --freq 30 --probe wr28 --json").json["frequencies"]
+    assert figures["directivity_dbi"] == pytest.approx(sim.horn().pattern(30e9).directivity_dbi(), abs=0.15)
+    assert nearfar.read_run().probe.name == "wr28"
+
+
+def test_plots_show_the_pattern_with_and_without_compensation(cli, reference, tmp_path):
+    cli("transform --probe wr28 --method equivalence --plots", tmp_path, reference.folder / "horn_probe.csv")
+    assert (tmp_path / "compensation.png").exists()

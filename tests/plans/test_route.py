@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -36,10 +37,7 @@ def cap(rings, points, angle, radius=0.174):
 
 def least_gap(arm, waypoints):
     """By brute force, with none of the planner's bounds: beads along every link, at close steps of the way."""
-    steps = [
-        np.linspace(a, b, 10 + int(abs(b - a).max() / 0.004))
-        for a, b in zip(waypoints, waypoints[1:], strict=False)
-    ]
+    steps = [np.linspace(a, b, 10 + int(abs(b - a).max() / 0.004)) for a, b in pairwise(waypoints)]
     frames, least = arm.base @ arm.model.kinematics.frames(np.vstack(steps)), np.inf
     for capsule in (c for c in arm.capsules if c.link):
         frame = frames[:, capsule.link]

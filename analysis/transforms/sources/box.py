@@ -1,0 +1,81 @@
+"""Which box the currents lie on: the stated one, unless the samples show that it cannot be right."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nearfar.analysis.directivity import degree, intensity, quadrature
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.transforms.sources.mesh import MARGIN
+from nearfar.analysis.transforms.sources.problem import Fit, Problem
+from nearfar.analysis.transforms.surface import Surface
+from nearfar.analysis.units import C0, in_mm
+
+CLOSE_DB = -45.0  # a residual under this needs no explaining
+POOR_DB = -25.0  # a residual over this that has a pattern in it means that the model is wrong
+HOPELESS_DB = -10.0
+STRAY, WILD = 0.06, 0.25  # shares of the power that go far outside the measured directions
+WIDER = (1.3, 1.7)
+
+
+def is_poor(problem: Problem, fit: Fit) -> bool:
+    residual = problem.residual_db(fit)
+    return residual > HOPELESS_DB or (residual > POOR_DB and problem.is_patterned(fit))
+
+
+def choose_box(scan: Scan, surface: Surface, column: int) -> tuple[Problem, Fit, list[str]]:
+    """The problem to solve at every frequency, its fit at this one, and what to warn of.
+
+    A box that is too small leaves a field in the residual, or mimics a larger one with strong, opposed
+    currents, which radiate wildly where nothing was measured.
+    """
+    frequency, dual = float(scan.frequencies[column]), surface.dual_polarised
+    problem = Problem(scan, dual)
+    fit = problem.fit(column)
+    stray = _stray(scan, surface, fit, frequency)
+
+    def strained() -> bool:
+        return stray > STRAY or (problem.residual_db(fit) > CLOSE_DB and problem.is_patterned(fit))
+
+    if is_poor(problem, fit) or strained():
+        mirrored = Problem(replace(one := scan.at(frequency), values=one.values.conj()), dual)
+        ours, theirs = problem.residual_db(fit), mirrored.residual_db(mirrored.fit(0))
+        if theirs < ours - 3:
+            found = f"the currents explain the samples only to {ours:.0f} dB, but their conjugates to {theirs:.0f} dB"
+            return problem, fit, [f"{found}: the data seem to have the opposite time convention, exp(-jwt)"]
+
+    stated = problem.size
+    larger = [Problem(scan, dual, widen=factor) for factor in WIDER]
+    for other in larger + [Problem(scan, dual, deep=True)] * problem.is_cut_short(frequency):
+        room = replace(scan.aut, size=tuple(other.size)).distance(scan.poses.position).min()
+        if not strained() or room < 2 * MARGIN * C0 / scan.frequencies[0]:
+            continue
+        trial = other.fit(column)
+        gain, less = (
+            problem.residual_db(fit) - other.residual_db(trial),
+            _stray(scan, surface, trial, frequency),
+        )
+        if (gain > 3 and less < max(2 * stray, STRAY)) or (gain > -1 and less < stray / 2):
+            problem, fit, stray = other, trial, less
+
+    doubts = []
+    if problem.size != stated:
+        doubts.append(
+            f"the samples do not fit the AUT's box, {in_mm(stated)}, so the currents were put on one of "
+            f"{in_mm(problem.size)}: check the size, the distance, and that the AUT is centred"
+        )
+    if stray > WILD:
+        doubts.append(
+            f"{stray:.0%} of the power goes where nothing was measured, so the directivity is a guess"
+        )
+    return problem, fit, doubts
+
+
+def _stray(scan: Scan, surface: Surface, fit: Fit, frequency: float) -> float:
+    currents, region = fit.mesh.currents(frequency, fit.unknowns, scan.aut.axes), surface.region
+    directions, solid_angle = quadrature(degree(currents), region.axis, np.pi)
+    power = (
+        intensity(currents.far_field(directions.reshape(-1, 3))).reshape(directions.shape[:2]) * solid_angle
+    )
+    beyond = max(np.radians(75), region.reach(np.radians(np.arange(0, 360, 5))).max())
+    return float(power[directions @ region.axis < np.cos(beyond)].sum() / power.sum())

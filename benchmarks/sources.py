@@ -1,0 +1,93 @@
+"""`sources` on a large aperture, and across a band."""
+
+from dataclasses import replace
+
+import numpy as np
+from harness import main, peak_gb, report, seconds
+from scipy import linalg
+
+from nearfar.analysis import AUT, IDEAL, Pattern, Poses, Scan, transform
+from nearfar.analysis.frames import direction
+from nearfar.analysis.transforms.sources.coupling import Coupling
+from nearfar.analysis.transforms.sources.mesh import box_mesh
+from nearfar.analysis.units import C0, db20
+from nearfar.devices import Sweep, sim
+from nearfar.plans import planar_grid
+
+FREQUENCY = 30e9
+WAVELENGTH = C0 / FREQUENCY
+
+
+def error_db(got: Pattern, want: Pattern, cone: float, frequency: float | None = None) -> float:
+    towards = direction(np.radians(np.linspace(0, cone, 101))[:, None], np.radians(np.arange(0, 360, 10)))
+    a, b = got.vector(towards, frequency), want.vector(towards, frequency)
+    return float(db20(np.linalg.norm(a - b, axis=-1).max() / np.linalg.norm(b, axis=-1).max()))
+
+
+def dense_solve(scan: Scan, column: int = 0) -> Pattern:
+    """The plain way: the matrix of the whole box, its SVD, and damping at 0.3 % of the top singular value."""
+    frequency = scan.frequencies[column]
+    mesh = box_mesh(scan.aut.size, C0 / frequency)
+    u, s, vh = linalg.svd(
+        Coupling(scan.poses, mesh, IDEAL).matrix(frequency).astype(complex), full_matrices=False
+    )
+    unknowns = vh.conj().T @ (s / (s**2 + (3e-3 * s[0]) ** 2) * (u.conj().T @ scan.values[:, column]))
+    return Pattern([mesh.currents(frequency, unknowns, np.eye(3))])
+
+
+def aperture_scan(side: float, points: int, step: float = 0.49) -> tuple[Scan, Pattern]:
+    """A steered aperture of `side` wavelengths, from 4 away, with recorded position errors and -60 dB of noise."""
+    random, size = np.random.default_rng(0), side * WAVELENGTH
+    antenna = sim.aperture(size, size, FREQUENCY).steered((0.17, 0.5))
+    pitch = step * WAVELENGTH
+    poses = planar_grid(
+        AUT(), FREQUENCY, size=(points - 1) * pitch, step=pitch, distance=4 * WAVELENGTH
+    ).poses
+    poses = Poses.of(
+        poses.position + random.normal(0, 0.05 * WAVELENGTH, poses.position.shape), poses.polarisation
+    )
+    values = (antenna.currents(FREQUENCY).field(poses.position) * poses.polarisation).sum(axis=1)
+    values += 1e-3 * abs(values).max() * random.normal(size=(len(values), 2)) @ [1, 1j] / np.sqrt(2)
+    return Scan(poses, np.array([FREQUENCY]), values, AUT((size, size, WAVELENGTH))), antenna.pattern(
+        FREQUENCY
+    )
+
+
+def large() -> None:
+    (scan, truth), found = aperture_scan(20, 100), []
+    taken = seconds(lambda: found.append(transform(scan, "sources")))
+    report("20 x 20 wavelengths from 20,000 samples, s", taken)
+    report("peak memory, GB", peak_gb(), at_most=2)
+    report("error within 60 degrees (simulated), dB", error_db(found[0], truth, 60))
+
+    # Scaled by samples x unknowns squared, which is the SVD's leading term, from the same shape at 0.4 of the size.
+    small = aperture_scan(8, 40)[0]
+    work = [len(s) * len(box_mesh(s.aut.size, WAVELENGTH)) ** 2 for s in (scan, small)]
+    dense = seconds(lambda: dense_solve(small)) * work[0] / work[1]
+    report("dense solve (extrapolated) / ours", dense / taken, at_least=20)
+
+    # The same plane, so that the antenna is still covered.
+    tenfold = aperture_scan(20, 316, 0.49 * 99 / 315)[0]
+    report("200,000 / 20,000 samples", seconds(lambda: transform(tenfold, "sources")) / taken, at_most=15)
+
+
+def band() -> None:
+    poses = planar_grid(AUT(), FREQUENCY, size=0.104, step=0.104 / 28, distance=0.03).poses
+    simulation, found, plain = sim.SimulatedRange(sim.horn(), noise_db=-75), [], {}
+    scan = replace(simulation.scan(poses, Sweep(26.5e9, 40e9, 201)), aut=AUT((0.032, 0.022, 0.043)))
+    taken = seconds(lambda: found.append(transform(scan, "sources")))
+    columns = range(10, 201, 20)  # evenly through the band
+    each = np.mean([seconds(lambda i=i: plain.update({i: dense_solve(scan, i)})) for i in columns])
+    report("201 frequencies, s", taken)
+    report("a matrix and an SVD at each frequency / ours", 201 * each / taken, at_least=5)
+    truth = simulation.pattern(scan.frequencies)
+    theirs = max(error_db(plain[i], truth, 40, scan.frequencies[i]) for i in columns)
+    report(
+        "worst error within 40 degrees, dB",
+        max(error_db(found[0], truth, 40, f) for f in scan.frequencies[columns]),
+        at_most=theirs,
+    )
+
+
+if __name__ == "__main__":
+    main(large, band)

@@ -1,0 +1,68 @@
+"""What a probe receives from a model antenna, over a whole sweep at once."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from nearfar.analysis.arrays import Complex, Real
+from nearfar.analysis.currents import Currents, green_terms
+from nearfar.analysis.directivity import find_peak
+from nearfar.analysis.frames import Z, dot
+from nearfar.analysis.poses import Poses
+from nearfar.analysis.probes import Probe
+from nearfar.analysis.units import ETA, wavenumber
+from nearfar.devices.sim.antennas import Antenna
+
+
+class Reception:
+    """The antenna radiates 1 W. Its reaction with a probe that also does is four times their S21."""
+
+    def __init__(self, antenna: Antenna, probe: Probe, frequencies: Real) -> None:
+        self.antenna, self.probe, self.frequencies = antenna, probe, frequencies
+        self.drive = _unit_power(antenna.currents, frequencies)
+        self.probe_drive = _unit_power(probe.currents, frequencies)
+        self._k = wavenumber(frequencies)
+        self._lag = self.drive[:, None] * np.exp(-1j * np.outer(self._k, antenna.path))
+        elements, alike = [probe.currents(f) for f in frequencies], defaultdict(list)
+        for column, currents in enumerate(elements):
+            alike[currents.position.tobytes()].append(column)
+        self._layouts = [
+            (columns, elements[columns[0]].position, np.array([elements[i].moments for i in columns]))
+            for columns in alike.values()
+        ]
+
+    def field(
+        self, points: Real, columns: list[int] | slice = slice(None), magnetic: bool = False
+    ) -> Complex:
+        """E, or eta H, at points (K, 3): (F, K, 3)."""
+        offset = points[:, None] - self.antenna.position
+        distance = np.maximum(np.sqrt(dot(offset, offset)), 1e-6)
+        u, first, second = offset / distance[..., None], ETA * self.antenna.electric, self.antenna.magnetic
+        if magnetic:
+            first, second = second, -first
+        terms = green_terms(self._k[columns, None], distance[:, None])
+        vectors = first, dot(u, first)[..., None] * u, np.cross(u, second)
+        return np.sum(
+            [(t * self._lag[columns]) @ v for t, v in zip(terms, vectors, strict=True)], axis=0
+        ).swapaxes(0, 1)
+
+    def reaction(self, pose: Poses) -> Complex:
+        """(F,): what the probe reads at one pose, as the field in V/m that would give an ideal one as much."""
+        total, axes = np.zeros(len(self._k), complex), pose.axes[0]
+        for columns, position, moments in self._layouts:
+            points, turned = pose.position + position @ axes.T, moments @ axes.T
+            total[columns] = dot(self.field(points, columns), turned[:, 0]).sum(axis=1)
+            if turned[:, 1].any():
+                total[columns] -= (
+                    dot(self.field(points, columns, magnetic=True), turned[:, 1]).sum(axis=1) / ETA
+                )
+        return total
+
+
+def _unit_power(currents: Callable[[float], Currents], frequencies: Real) -> Real:
+    """The factor that makes currents radiate 1 W. It is smooth, so a few integrals serve a long sweep."""
+    nodes = frequencies if len(frequencies) <= 9 else np.linspace(frequencies[0], frequencies[-1], 9)
+    power = np.log([find_peak(currents(f), Z, np.pi).power for f in nodes])
+    return np.exp(-(power if nodes is frequencies else make_interp_spline(nodes, power)(frequencies)) / 2)
