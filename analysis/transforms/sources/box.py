@@ -16,6 +16,8 @@ POOR_DB = -25.0  # a residual over this that has a pattern in it means that the 
 HOPELESS_DB = -10.0
 STRAY, WILD = 0.06, 0.25  # shares of the power that go far outside the measured directions
 WIDER = (1.3, 1.7)
+LARGE = 5  # wavelengths
+FEW_STEPS = 8
 
 
 def is_poor(problem: Problem, fit: Fit) -> bool:
@@ -44,12 +46,22 @@ def choose_box(scan: Scan, surface: Surface, column: int) -> tuple[Problem, Fit,
             found = f"the currents explain the samples only to {ours:.0f} dB, but their conjugates to {theirs:.0f} dB"
             return problem, fit, [f"{found}: the data seem to have the opposite time convention, exp(-jwt)"]
 
-    stated = problem.size
+    stated, least = problem.size, 2 * MARGIN * C0 / scan.frequencies[0]
     larger = [Problem(scan, dual, widen=factor) for factor in WIDER]
+    larger = [
+        p for p in larger if replace(scan.aut, size=tuple(p.size)).distance(scan.poses.position).min() > least
+    ]
+    if min(stated[:2]) > LARGE * C0 / frequency and problem.residual_db(fit) > CLOSE_DB:
+        # On a box that holds all of a large antenna, a few iterations already explain the samples.
+        early = problem.residual_db(problem.iterate(column, FEW_STEPS))
+        while larger and (roomier := larger[0].residual_db(larger[0].iterate(column, FEW_STEPS))) < early - 3:
+            problem, early = larger.pop(0), roomier
+        if problem.size != stated:
+            fit = problem.fit(column)
+            stray = _stray(scan, surface, fit, frequency)
     for other in larger + [Problem(scan, dual, deep=True)] * problem.is_cut_short(frequency):
-        room = replace(scan.aut, size=tuple(other.size)).distance(scan.poses.position).min()
-        if not strained() or room < 2 * MARGIN * C0 / scan.frequencies[0]:
-            continue
+        if not strained():
+            break
         trial = other.fit(column)
         gain, less = (
             problem.residual_db(fit) - other.residual_db(trial),

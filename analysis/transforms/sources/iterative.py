@@ -11,7 +11,7 @@ from nearfar.analysis.transforms.sources.mesh import RIM, Mesh
 
 MOST_STEPS = 150
 QUICK_STEPS = 6  # enough for the well-measured part of a field, which is all that an error estimate needs
-STALLED = 0.98  # the residual has stopped falling if five steps leave more of it than this
+STALLED = 0.96  # the residual has stopped falling if five steps leave more of it than this
 KEPT_ENTRIES = 1.2e8  # of a matrix that is too scattered for the convolution: 1 GB
 
 
@@ -48,10 +48,10 @@ class Blockwise:
 class IterativeFit:
     """`most` is the variance expected of the currents on the box's sides, over the aperture's."""
 
-    def __init__(self, operator: Operator, mesh: Mesh, values: Complex, most: float) -> None:
+    def __init__(self, operator: Operator, mesh: Mesh, values: Complex, most: float, steps: int) -> None:
         self.mesh, self.values, self._operator = mesh, values, operator
         self._scale = np.where(mesh.group < RIM, 1, np.sqrt(most))
-        self.unknowns, self.freedom = self._iterate(values, MOST_STEPS)
+        self.unknowns, self.freedom = self._iterate(values, steps)
         self.residual = values - operator.forward(self.unknowns)
 
     def solve(self, values: Complex) -> Complex:

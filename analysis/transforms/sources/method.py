@@ -69,6 +69,14 @@ def sources(scan: Scan) -> Pattern:
     )
 
 
+def fewest_samples(scan: Scan, surface: Surface) -> int:
+    """The modes that the aperture can send into the scan: pi A sin^2(reach) / lambda^2 in each polarisation."""
+    width, height, _ = scan.aut.size or (0, 0, 0)
+    reach = min(surface.region.reach(np.radians(np.arange(0, 360, 5))).max(), np.pi / 2)
+    modes = np.pi * width * height * (scan.frequencies[-1] / C0) ** 2 * max(np.sin(reach) ** 2, 0.5)
+    return max(12, int(modes * (1 + surface.dual_polarised)))
+
+
 def _check(scan: Scan, surface: Surface) -> None:
     if scan.aut.size is None:
         raise InputError("`sources` needs the AUT's size: give --aut-size W,H,D, or aut_size_mm in the table")
@@ -85,12 +93,10 @@ def _check(scan: Scan, surface: Surface) -> None:
             f"the sample at {in_mm(scan.poses.position[distance.argmin()])} lies {where} the AUT's box, "
             f"{in_mm(scan.aut.size)}: check the size, and that the origin is the aperture's centre"
         )
-    # An aperture radiates about pi A / lambda^2 modes in each polarisation.
-    needed = max(12, int(np.pi * scan.aut.size[0] * scan.aut.size[1] / shortest**2))
-    if len(scan) < needed:
+    if len(scan) < (needed := fewest_samples(scan, surface)):
         raise InputError(
             f"{len(scan)} samples are too few for an aperture of {in_mm(scan.aut.size[:2])} at "
-            f"{in_ghz(scan.frequencies[-1])}: it takes at least {needed}, and better {5 * needed}"
+            f"{in_ghz(scan.frequencies[-1])}: it takes at least {needed}, and better {3 * needed}"
         )
     if not (live := scan.values.any(axis=0)).all():
         raise InputError(f"the field is zero at {in_ghz(scan.frequencies[~live])}")

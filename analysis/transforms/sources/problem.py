@@ -12,7 +12,7 @@ from nearfar.analysis.scan import Scan
 from nearfar.analysis.transforms.sources.convolution import Convolution
 from nearfar.analysis.transforms.sources.coupling import Coupling
 from nearfar.analysis.transforms.sources.dense import FIRST_GUESS, DenseFit, Prior
-from nearfar.analysis.transforms.sources.iterative import Blockwise, IterativeFit
+from nearfar.analysis.transforms.sources.iterative import MOST_STEPS, Blockwise, IterativeFit
 from nearfar.analysis.transforms.sources.mesh import RIM, box_mesh
 from nearfar.analysis.units import C0, db20
 
@@ -58,13 +58,16 @@ class Problem:
         mesh, most = coupling.mesh, 1.0 if self.surrounded else SIDES_FROM_FRONT
         if len(mesh) <= MOST_DENSE and len(mesh) * len(values) <= MOST_ENTRIES:
             return DenseFit(coupling.matrix(frequency), mesh, values, prior or Prior(1e3, FIRST_GUESS, most))
-        fast = Convolution(self.poses, mesh, self.scan.probe.currents(frequency))
-        suits = fast.lattice.cells <= min(MOST_CELLS, len(mesh) * len(values) / CELL_COST)
+        return self.iterate(column)
+
+    def iterate(self, column: int, steps: int = MOST_STEPS) -> IterativeFit:
+        frequency, values = float(self.scan.frequencies[column]), self.padded(self.scan.values[:, column])
+        coupling = self._coupling_at(frequency)
+        fast = Convolution(self.poses, coupling.mesh, self.scan.probe.currents(frequency))
+        suits = fast.lattice.cells <= min(MOST_CELLS, len(coupling.mesh) * len(values) / CELL_COST)
+        sides = 1 if self.surrounded else FIRST_GUESS[RIM]
         return IterativeFit(
-            fast if suits else Blockwise(coupling, frequency),
-            mesh,
-            values,
-            1 if self.surrounded else FIRST_GUESS[RIM],
+            fast if suits else Blockwise(coupling, frequency), coupling.mesh, values, sides, steps
         )
 
     def misfit(self, fit: Fit) -> Complex:

@@ -1,0 +1,55 @@
+"""The fewest directions that pin an antenna down, for analysis by `sources`.
+
+An aperture's field is evenly detailed in the direction cosines u and v, so the samples are spread evenly in
+those: on a spiral that is uniform in the square of sin(theta).
+"""
+
+import numpy as np
+
+from nearfar.analysis.arrays import Real
+from nearfar.analysis.aut import AUT
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.transforms.sources.mesh import MARGIN
+from nearfar.analysis.units import C0
+
+GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+OVERSAMPLING = 2.4  # positions for each mode: the surplus averages the noise and checks the fit
+STEEPEST = np.radians(65)  # beyond this, equal steps in sin(theta) would leave the rim bare
+
+
+def minimal_count(aut: AUT, frequency: float, cap: float) -> int:
+    """Positions, each with two polarisations, for a cap of that half-angle at that top frequency (Hz)."""
+    if aut.size is None:
+        raise InputError("a minimal grid needs the AUT's size")
+    width, height, depth = np.array(aut.size) * frequency / C0 + 2 * MARGIN
+    modes = np.pi * width * height * _spread(np.array(cap))
+    sides = 2 * depth * (width + height) * max(cap - STEEPEST, 0)  # which a wide cap sees as well
+    return max(int(np.ceil(OVERSAMPLING * (modes + sides))), 24)
+
+
+def minimal_directions(count: int, cap: float) -> tuple[Real, Real]:
+    """Theta and phi of a spiral from the axis to the cap's edge."""
+    index = np.arange(count)
+    return _theta((index + 0.5) / (count - 0.5), cap), index * GOLDEN_ANGLE % (2 * np.pi)
+
+
+def progressive_directions(count: int, cap: float) -> tuple[Real, Real]:
+    """Theta and phi in an order of which every beginning covers the cap: each is furthest from the earlier ones."""
+    pool = 8 * count
+    share, phi = (np.arange(pool) + 0.5) / (pool - 0.5), np.arange(pool) * GOLDEN_ANGLE % (2 * np.pi)
+    places, chosen, gap = np.sqrt(share) * np.exp(1j * phi), [0], np.full(pool, np.inf)
+    while len(chosen) < count:
+        gap = np.minimum(gap, abs(places - places[chosen[-1]]))
+        chosen.append(int(gap.argmax()))
+    return _theta(share[chosen], cap), phi[chosen]
+
+
+def _spread(theta: Real) -> Real:
+    """sin^2(theta), going on in proportion to the solid angle where the cap is steep."""
+    beyond = 2 * np.cos(STEEPEST) * np.maximum(np.cos(STEEPEST) - np.cos(theta), 0)
+    return np.sin(np.minimum(theta, STEEPEST)) ** 2 + beyond
+
+
+def _theta(share: Real, cap: float) -> Real:
+    theta = np.linspace(0, cap, 2001)
+    return np.interp(np.sqrt(share * _spread(theta[-1])), np.sqrt(_spread(theta)), theta)
