@@ -83,7 +83,10 @@ def climb(source: Radiator, starts: Real, step: float, axis: Real, reach: float)
 
 
 def find_peak(source: Radiator, axis: Real, reach: float) -> Peak:
-    """Integrate the power within `reach` radians of `axis`, and find the peak between the samples."""
+    """Integrate the power within `reach` radians of `axis`, and find the peak between the samples.
+
+    A source that knows its radiated power better says so in an attribute, `power`.
+    """
     order = degree(source)
     directions, solid_angle = quadrature(order, axis, reach)
     level = intensity(source.far_field(directions.reshape(-1, 3))).reshape(directions.shape[:2])
@@ -98,4 +101,5 @@ def find_peak(source: Radiator, axis: Real, reach: float) -> Peak:
     starts = directions[tops][np.argsort(-level[tops])[:12]]
     best, top = climb(source, starts, np.pi / order, axis, reach)
     foremost = np.argmax(best @ axis + 3 * (top > top.max() * (1 - 1e-5)))  # of equal lobes
-    return Peak(best[foremost], float(top.max()), float((level * solid_angle).sum()))
+    power = getattr(source, "power", None) or (level * solid_angle).sum()
+    return Peak(best[foremost], float(top.max()), float(power))

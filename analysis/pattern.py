@@ -150,9 +150,11 @@ class Pattern:
         """How far to trust the directivity and the pattern, by cause. None for a pattern that was not measured."""
         i = self.index(frequency)
         if self.model and i not in self._doubts:
-            self._doubts[i] = assess(
-                self.model(i), self.sources[i], self.peak(frequency), self.region, self.reach
-            )
+            found = assess(self.model(i), self.sources[i], self.peak(frequency), self.region, self.reach)
+            if self.details and (share := self.details[i].get("outside_power")):  # which is only an estimate
+                truncation = float(np.hypot(found.directivity_db["truncation"] or 0, db10(1 - share)))
+                found = replace(found, directivity_db=found.directivity_db | {"truncation": truncation})
+            self._doubts[i] = found
         return self._doubts.get(i)
 
     def summary(self) -> dict[str, Any]:

@@ -1,0 +1,192 @@
+"""The far field as it was measured, on a sphere that is large enough."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nearfar.analysis.arrays import Complex, Real
+from nearfar.analysis.directivity import intensity
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.frames import dot, unit
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.poses import Poses
+from nearfar.analysis.probes import IDEAL
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.sphere_cover import Cover, cover_of
+from nearfar.analysis.transforms.compensation import ray_gain
+from nearfar.analysis.transforms.surface import FEWEST_SAMPLES, ONE_POLARISATION, dual_vectors, merge_places
+from nearfar.analysis.uncertainty import ErrorModel, residual_errors
+from nearfar.analysis.units import C0, db10, in_ghz, in_mm, wavenumber
+
+if TYPE_CHECKING:
+    from nearfar.analysis.sphere_fit import Interpolant
+
+ROUND = 0.02  # how far the distances may stray from a sphere's radius, as a fraction
+FACING = np.cos(np.radians(5))
+COARSE_DB = -25.0  # of the samples' power, in more detail than their spacing resolves
+MUCH_OUTSIDE = 0.05
+
+
+def sphere_radius(poses: Poses) -> float | None:
+    """The radius (m) of the sphere about the origin that the poses lie on, facing its centre; else None."""
+    distance = np.linalg.norm(poses.position, axis=1)
+    radius = float(np.median(distance))
+    on_it = radius > 0 and abs(distance - radius).max() <= ROUND * radius
+    return radius if on_it and dot(poses.look, unit(poses.position)).max() < -FACING else None
+
+
+def direct(scan: Scan) -> Pattern:
+    """Read the samples as the far field: the power by quadrature, and the pattern by interpolation.
+
+    The power includes an estimate of what passes outside the samples: `outside_power` in `details` is its share.
+    """
+    radius = sphere_radius(scan.poses)
+    if radius is None:
+        raise InputError(
+            "`direct` needs poses on a sphere about the origin, with the probe facing the origin"
+        )
+    reading = _Reading(scan)
+    cover = reading.cover
+    sources, residuals, details = zip(*map(reading.at, range(len(scan.frequencies))), strict=True)
+    doubts = ([] if reading.dual_polarised else [ONE_POLARISATION]) + _too_near(scan, reading, radius)
+    if coarse := [s.frequency for s, d in zip(sources, details, strict=True) if d["residual_db"] > COARSE_DB]:
+        doubts.append(
+            f"samples {np.degrees(cover.step):.1f} degrees apart are too coarse or too noisy for the pattern at "
+            f"{in_ghz(coarse)}: between them it is a guess"
+        )
+    if (outside := max(row["outside_power"] for row in details)) > MUCH_OUTSIDE:
+        doubts.append(
+            f"an estimated {100 * outside:.0f} % of the power passes outside the scan, so the directivity is "
+            "rough: use a wider cap"
+        )
+
+    def model(column: int) -> ErrorModel:
+        frequency = float(scan.frequencies[column])
+        noise, scatter = residual_errors(scan.values[:, column], residuals[column])
+        # Inside the cap, the field owes nothing to the rim: truncation acts through `outside_power` alone.
+        return ErrorModel(
+            scan.at(frequency),
+            lambda values: reading.respond(frequency, values),
+            sources[column],
+            noise=noise,
+            scatter=scatter,
+            draws=4,
+        )
+
+    return Pattern(
+        sources,
+        "direct",
+        cover.region,
+        cover.reach,
+        scan.aut,
+        reading.dual_polarised,
+        warnings=tuple(doubts),
+        details=details,
+        model=model,
+    )
+
+
+def outside_power(level: Real, rays: Real, cover: Cover) -> float:
+    """What passes outside the samples, if the intensity falls on from their rim as an aperture's side lobes do."""
+    cap = np.arccos(np.clip(1 - cover.weights.sum() / (2 * np.pi), -1, 1))
+    if cap > np.pi - 1e-3:
+        return 0.0
+
+    def envelope(theta: Real) -> Real:
+        return (1.1 + np.cos(theta)) ** 2 / np.sin(np.clip(theta, cap / 2, np.pi / 2)) ** 3
+
+    theta = np.arccos(np.clip(rays @ cover.region.axis, -1, 1))
+    rim = (theta >= 0.8 * theta[cover.weights > 0].max()) * cover.weights
+    beyond = cap + (np.pi - cap) * (np.arange(400) + 0.5) / 400
+    tail = 2 * np.pi * (np.pi - cap) * np.mean(envelope(beyond) * np.sin(beyond))
+    return float(tail * (rim @ level) / (rim @ envelope(theta)))
+
+
+class _Reading:
+    """From values at the scan's poses to the far field at its distinct places, and between them."""
+
+    def __init__(self, scan: Scan) -> None:
+        from nearfar.analysis.sphere_fit import Fit, Harmonics  # SciPy is slow to import
+
+        self._scan = scan
+        self._place, centres = merge_places(unit(scan.poses.position))
+        if len(centres) < FEWEST_SAMPLES:
+            raise InputError(f"{len(centres)} positions are too few for a far field")
+        self.rays = rays = unit(centres)
+        self.cover = cover = cover_of(rays, scan.aut.axes[:, 2])
+        p, ray = scan.poses.polarisation, rays[self._place]
+        self._duals, self.dual_polarised = dual_vectors(p - dot(p, ray)[:, None] * ray, self._place)
+        self._resolved = max(int(np.pi / cover.step + 0.1), 2)
+        self._fit = Fit(Harmonics(self._resolved, cover.region.axis, cover.reach), rays, cover.weights)
+        self._finer: Fit | None = None
+
+    def field(self, frequency: float, values: Complex) -> Complex:
+        field = np.zeros(self.rays.shape, complex)
+        np.add.at(field, self._place, self._duals * (values * self._scale(frequency))[:, None])
+        return field
+
+    def respond(self, frequency: float, values: Complex) -> "Interpolant":
+        """Roughly, which is enough for an error's size."""
+        from nearfar.analysis.sphere_fit import Interpolant
+
+        field = self.field(frequency, values)
+        power = float(self.cover.weights @ intensity(field))
+        return Interpolant(frequency, self._fit.harmonics, self._fit(field, rounds=3)[0], power)
+
+    def at(self, column: int) -> tuple["Interpolant", Complex, dict[str, float | str]]:
+        """The far field, the samples' errors as far as the fit shows them, and the method's own figures."""
+        from nearfar.analysis.sphere_fit import Fit, Harmonics, Interpolant
+
+        frequency, cover = float(self._scan.frequencies[column]), self.cover
+        field = self.field(frequency, self._scan.values[:, column])
+        inside = float(cover.weights @ intensity(field))
+        if not inside > 0:
+            raise InputError(f"the field is zero at {in_ghz(frequency)}")
+        outside = outside_power(intensity(field), self.rays, cover)
+        knots, left = self._fit(field)
+        source = Interpolant(frequency, self._fit.harmonics, knots, inside + outside)
+        residual_db = float(db10(cover.weights @ intensity(left) / inside))
+        if residual_db > COARSE_DB:  # smoothing such samples would flatten the beam
+            if self._finer is None:
+                finer = Harmonics(self._finest(), cover.region.axis, cover.reach, flat=self._resolved)
+                self._finer = Fit(finer, self.rays, cover.weights)
+            source = replace(source, harmonics=self._finer.harmonics, knots=self._finer(field, rounds=100)[0])
+        # The fit has taken up part of every error.
+        taken = min(
+            cover.weights.sum() / (4 * np.pi) * (self._fit.harmonics.degree + 1) ** 2 / len(field), 0.9
+        )
+        errors = (
+            dot(left[self._place], self._scan.poses.polarisation)
+            / self._scale(frequency)
+            / np.sqrt(1 - taken)
+        )
+        figures = {"residual_db": residual_db, "outside_power": outside / (inside + outside)}
+        return source, errors, {"quadrature": cover.rule, **figures}
+
+    def _finest(self) -> int:
+        from scipy.spatial import KDTree
+
+        nearest = np.median(KDTree(self.rays).query(self.rays, k=[2])[0])
+        return int(max(2 * self._resolved, np.pi / nearest))
+
+    def _scale(self, frequency: float) -> Complex:
+        poses, probe = self._scan.poses, self._scan.probe
+        distance = np.linalg.norm(poses.position, axis=1)
+        gain = 1 if probe == IDEAL else ray_gain(poses, probe, frequency)
+        return distance * np.exp(1j * wavenumber(frequency) * distance) / gain
+
+
+def _too_near(scan: Scan, reading: _Reading, radius: float) -> list[str]:
+    top = float(scan.frequencies[-1])
+    far, basis = 2 * scan.aut.diagonal**2 * top / C0, ""
+    if scan.aut.size is None:  # no disc that is smaller than a uniform one has its directivity
+        level = intensity(reading.field(top, scan.values[:, -1]))
+        far = 2 * C0 / top * 4 * level.max() / (np.pi * reading.cover.weights @ level)
+        basis = "judged by the directivity at least "
+    if radius >= far * (1 - 1e-3):
+        return [] if scan.aut.size else ["the AUT's size is unknown, so the radius may be under 2 D^2/lambda"]
+    return [
+        f"the radius, {in_mm(radius)}, is under 2 D^2/lambda, {basis}{in_mm(far)} at {in_ghz(top)}: read as a far "
+        "field, the directivity comes out low and the nulls fill; transform the scan instead"
+    ]
