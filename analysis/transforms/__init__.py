@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, TypeAlias, get_args
+from typing import get_args
 
 from numpy.typing import ArrayLike
 
@@ -13,11 +13,8 @@ from nearfar.analysis.gating import Gate, apply_gate
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.probes import Probe
 from nearfar.analysis.scan import Scan
-from nearfar.analysis.transforms.equivalence import CurrentKind, equivalence
-from nearfar.analysis.transforms.surface import plane_normal
-
-Method: TypeAlias = Literal["auto", "equivalence", "sources"]
-UNEXPLAINED_DB = -15.0  # with a residual over this, a plane is better off without the AUT's box
+from nearfar.analysis.transforms.choice import Method, by_method
+from nearfar.analysis.transforms.equivalence import CurrentKind
 
 
 def transform(
@@ -29,6 +26,8 @@ def transform(
     background: Scan | str | Path | None = None,
     gate: Gate | bool = False,
     currents: CurrentKind | None = None,
+    degree: int | None = None,
+    order: int | None = None,
 ) -> Pattern:
     """The far field of a scan.
 
@@ -47,6 +46,9 @@ def transform(
         A time gate, or True for an automatic one.
     currents
         What "equivalence" radiates. Giving it makes "auto" take that method.
+    degree, order
+        The highest n, and the highest |m| about the AUT's boresight, that "spherical" keeps. Giving either
+        makes "auto" take that method.
     """
     if method not in get_args(Method):
         raise InputError(f"method {method!r} is not one of {', '.join(get_args(Method))}")
@@ -62,39 +64,10 @@ def transform(
         scan = apply_gate(scan, Gate() if gate is True else gate)
     if frequencies is not None:
         scan = scan.at(frequencies)
-    pattern = _automatic(scan, currents) if method == "auto" else _by(method, scan, currents)
+    pattern = by_method(scan, method, currents=currents, degree=degree, order=order)
     doubts = (*scan.warnings, *pattern.warnings)
     if spoiled := [f for f in scan.frequencies if f in scan.spoiled]:
         doubts += (
             f"time gating has spoiled the results near the band's edges, at {len(spoiled)} frequencies",
         )
     return replace(pattern, warnings=doubts, spoiled=scan.spoiled, absolute=scan.quantity == "field")
-
-
-def _by(method: Method, scan: Scan, currents: CurrentKind | None = None, reason: str = "") -> Pattern:
-    if method == "equivalence":
-        return replace(equivalence(scan, currents), reason=reason)
-    if currents:
-        raise InputError(f"the choice of currents belongs to `equivalence`, not to `{method}`")
-    from nearfar.analysis.transforms.sources import (
-        sources,  # SciPy takes longer to import than a plane to transform
-    )
-
-    return replace(sources(scan), reason=reason)
-
-
-def _automatic(scan: Scan, currents: CurrentKind | None) -> Pattern:
-    if currents:
-        return _by("equivalence", scan, currents, "the currents were chosen")
-    if scan.aut.size is None:
-        return _by(
-            "equivalence", scan, reason="the AUT's size is unknown; with it, `sources` would be more accurate"
-        )
-    pattern = _by("sources", scan, reason="the AUT's size is known, so currents can be fitted to its box")
-    if (
-        plane_normal(scan.poses) is None
-        or min(row["residual_db"] for row in pattern.details) < UNEXPLAINED_DB
-    ):
-        return pattern
-    plain = _by("equivalence", scan, reason="currents on the AUT's box do not explain the samples")
-    return replace(plain, warnings=tuple(dict.fromkeys((*pattern.warnings, *plain.warnings))))

@@ -63,6 +63,8 @@ class Analysis:
     background: Background = None
     gate: GateChoice = None
     currents: Annotated[CurrentKind | None, option(help="What `equivalence` radiates.")] = None
+    degree: Annotated[int | None, option(metavar="N", help="The highest n of `spherical`.")] = None
+    order: Annotated[int | None, option(metavar="M", help="The highest |m| of `spherical`.")] = None
     position_error: Annotated[
         float | None, option(metavar="MM", help="Rms per axis, for the uncertainty.")
     ] = None
@@ -77,8 +79,8 @@ class Analysis:
             "method": self.method,
             **corrections(self.probe, self.background, self.gate),
         }
-        if self.currents:
-            settings["currents"] = self.currents
+        own = {"currents": self.currents, "degree": self.degree, "order": self.order}
+        settings |= {name: value for name, value in own.items() if value is not None}
         if self.freq is not None:
             settings["frequencies"] = (numbers("--freq", self.freq) * GHZ).tolist()
         return settings

@@ -49,9 +49,12 @@ def transform(
 def _draw(analysis: Analysis, pattern: Pattern, folder: Path) -> None:
     from nearfar.analysis import plots
     from nearfar.analysis.plots.display import save
+    from nearfar.analysis.plots.modes import plot_modes
 
     scan, settings = analysis.scan(), analysis.settings
     plots.save_figures(pattern, scan, folder)
+    if pattern.method == "spherical":
+        save(plot_modes(pattern), folder / "modes.png")
     if gate := settings.get("gate"):
         save(plots.plot_time_domain(scan, gate), folder / "time_domain.png")
     if settings.get("probe", scan.probe.name) != IDEAL.name:

@@ -1,0 +1,150 @@
+"""A far field as spherical-wave coefficients."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from nearfar.analysis import directivity
+from nearfar.analysis.arrays import Complex, Real
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.frames import Z, angles, dot, spherical_basis
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.transforms.spherical.harmonics import (
+    HIGHEST_DEGREE,
+    Harmonics,
+    evaluate,
+    orders,
+    project,
+)
+from nearfar.analysis.units import ETA, wavenumber
+
+NEGLIGIBLE = 1e-9  # of the power
+
+
+@dataclass(frozen=True, eq=False)
+class SphericalWaves:
+    """Outgoing waves about the origin of the range frame, at one frequency (Hz).
+
+    Parameters
+    ----------
+    coefficients
+        Hansen's Q_smn in root watts, as `coefficients[s - 1, m, n]`, with shape (2, 2M + 1, N + 1): s is 1
+        for TE and 2 for TM, and a negative m counts from the end. They keep Hansen's time factor,
+        exp(-iwt), and radiate half the sum of their squares. The far field has nearfar's, exp(+jwt).
+    """
+
+    frequency: float
+    coefficients: Complex
+
+    def __post_init__(self) -> None:
+        q = np.asarray(self.coefficients, complex)
+        if q.ndim != 3 or len(q) != 2 or q.shape[1] % 2 == 0 or q.shape[1] > 2 * q.shape[2]:
+            raise InputError(f"coefficients need the shape (2, 2M + 1, N + 1) with M <= N, not {q.shape}")
+        object.__setattr__(self, "coefficients", q)
+        check_degree(self.degree)
+        if not np.isfinite(q).all():
+            raise InputError("the coefficients hold a value that is not a finite number")
+        if q[:, np.arange(self.degree + 1) < np.maximum(abs(orders(self.order)), 1)[:, None]].any():
+            raise InputError("there are no waves with n = 0 or |m| > n, so those coefficients must be zero")
+
+    @property
+    def degree(self) -> int:
+        """N."""
+        return self.coefficients.shape[2] - 1
+
+    @property
+    def order(self) -> int:
+        """M."""
+        return self.coefficients.shape[1] // 2
+
+    @property
+    def radius(self) -> float:
+        return self.degree / wavenumber(self.frequency)
+
+    @property
+    def mode_power(self) -> Real:
+        """In watts, indexed as the coefficients are."""
+        return abs(self.coefficients) ** 2 / 2
+
+    def filtered(self, degree: int | None = None, order: int | None = None) -> Self:
+        """Without the waves whose n is over `degree` or whose |m| is over `order`."""
+        check_degree(degree, order)
+        n = min(self.degree, degree or self.degree)
+        m = min(self.order, n, n if order is None else order)
+        return replace(self, coefficients=self.coefficients[:, orders(m), : n + 1])
+
+    def turned(self, rotation: Real) -> Self:
+        """The waves after a rotation about the origin."""
+        if np.allclose(rotation, np.eye(3), rtol=0, atol=1e-9):
+            return self
+        turned, _ = _integrate(lambda r: self.far_field(r @ rotation) @ rotation.T, self.degree)
+        return replace(self, coefficients=turned)
+
+    def far_field(self, directions: Real) -> Complex:
+        """r E exp(+jkr) in volts, (M, 3), towards unit vectors (M, 3)."""
+        theta, phi = angles(directions)
+        plus, minus = evaluate(self._series, theta, phi).conj()[..., None]
+        along_theta, along_phi = spherical_basis(theta, phi)
+        return (plus + minus) * along_theta - 1j * (plus - minus) * along_phi
+
+    @cached_property
+    def _series(self) -> Complex:
+        te, tm = self.coefficients * _far_factor(self.degree)
+        return Harmonics(self.degree, self.order).series(np.array([te + tm, te - tm]))
+
+
+def check_degree(degree: int | None, order: int | None = None) -> None:
+    if degree is not None and degree not in range(1, HIGHEST_DEGREE + 1):
+        raise InputError(f"the degree must be a whole number from 1 to {HIGHEST_DEGREE}, not {degree}")
+    if order is not None and order not in range(HIGHEST_DEGREE + 1):
+        raise InputError(f"the order must be a whole number from 0 to {HIGHEST_DEGREE}, not {order}")
+
+
+def expand(pattern: Pattern, frequency: float | None = None, degree: int | None = None) -> SphericalWaves:
+    """The spherical waves of any pattern, by default up to the degree that holds all of its power.
+
+    The whole far field is expanded, valid or not. One that stops short of the whole sphere has an edge, which
+    no degree holds: the waves ripple there.
+    """
+    check_degree(degree)
+    source = pattern.sources[pattern.index(frequency)]
+    whole = pattern.reach > np.pi - 1e-9
+    if isinstance(source, SphericalWaves) and whole:
+        return source.filtered(degree)
+    # A source's radius is about its own centre, and one that stands off the origin needs more.
+    n = min(max(directivity.degree(source), degree or 0), HIGHEST_DEGREE)
+    most = HIGHEST_DEGREE if whole else min(2 * n, HIGHEST_DEGREE)
+    while True:
+        coefficients, missed = _integrate(lambda r: pattern.vector(r, source.frequency), n)
+        if missed < NEGLIGIBLE or n == most:
+            break
+        n = min(3 * n // 2, most)
+    if missed > 1e-2 and degree is None:
+        raise InputError(f"waves up to degree {n} miss {100 * missed:.0f} % of this pattern's power")
+    waves = SphericalWaves(source.frequency, coefficients)
+    above = waves.mode_power.sum(axis=(0, 1))[::-1].cumsum()
+    return waves.filtered(degree or max(1, int(np.sum(above > NEGLIGIBLE * above[-1])) - 1))
+
+
+def _far_factor(degree: int) -> Complex:
+    """From Q_1 + mu Q_2 to the amplitude of the far field's part along theta + i mu phi."""
+    return -np.sqrt(ETA) / 2 * (-1j) ** (np.arange(degree + 1) % 4)
+
+
+def _integrate(far_field: Callable[[Real], Complex], degree: int) -> tuple[Complex, float]:
+    """The coefficients by Gauss-Legendre quadrature, and the share of the power that they miss."""
+    grid, solid_angle = directivity.quadrature(degree, Z, np.pi)
+    directions, weights = grid.reshape(-1, 3), np.broadcast_to(solid_angle, grid.shape[:2]).ravel()
+    theta, phi = angles(directions)
+    field = far_field(directions).conj()
+    along_theta, along_phi = (dot(field, vector) for vector in spherical_basis(theta, phi))
+    parts = np.array([along_theta - 1j * along_phi, along_theta + 1j * along_phi]) / 2
+    harmonics = Harmonics(degree, degree)
+    amplitudes = project(parts * weights, theta, phi, harmonics)
+    left = parts - evaluate(harmonics.series(amplitudes), theta, phi)
+    missed = np.sum(abs(left) ** 2 * weights) / max(np.sum(abs(parts) ** 2 * weights), 1e-300)
+    plus, minus = amplitudes / (2 * _far_factor(degree))
+    return np.array([plus + minus, plus - minus]), float(missed)
