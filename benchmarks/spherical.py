@@ -1,5 +1,7 @@
 """The spherical transform, of whole equiangular spheres in two polarisations."""
 
+from functools import partial
+
 import numpy as np
 from harness import main, peak_gb, report, seconds
 
@@ -41,7 +43,7 @@ def one_degree() -> None:
 
 def growth() -> None:
     """Each on the grid that its degree needs."""
-    small, large = (seconds(lambda s=sphere(n + 2, n)[0], n=n: cold(s, n), 2) for n in (100, 200))
+    small, large = (seconds(partial(cold, sphere(n + 2, n)[0], n), 2) for n in (100, 200))
     report("exponent of time in the degree, 100 to 200", np.log2(large / small), at_most=3)
 
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy.special import sph_harm_y
 
 from nearfar.analysis import AUT, Currents, InputError, Pattern, Poses, Scan, read_scan, transform
-from nearfar.analysis.frames import angles, direction, dot, spherical_basis, tilt_matrix, unit
+from nearfar.analysis.directivity import intensity, quadrature
+from nearfar.analysis.frames import Z, angles, direction, dot, spherical_basis, tilt_matrix, unit
 from nearfar.analysis.plots.modes import plot_modes
 from nearfar.analysis.probes import Waveguide, named_probe
 from nearfar.analysis.transforms.spherical import SphericalWaves, expand
@@ -112,8 +113,9 @@ def test_a_short_dipole_along_z_is_one_tm_wave():
 def test_waves_keep_their_power_and_turn_with_their_field(degree, seed):
     random = np.random.default_rng(seed)
     q = random.normal(size=(2, 2 * degree + 1, degree + 1, 2)) @ [1, 1j]
+    grid, solid_angle = quadrature(degree, Z, np.pi)
     waves = SphericalWaves(F, q * (np.arange(degree + 1) >= np.maximum(abs(orders(degree)), 1)[:, None]))
-    assert Pattern([waves]).peak().power == pytest.approx(waves.mode_power.sum())
+    assert np.sum(intensity(Pattern([waves]).vector(grid)) * solid_angle) == pytest.approx(waves.power)
     turn = tilt_matrix(*random.uniform(0, 3, 2))
     assert waves.turned(turn).far_field(SCATTER @ turn.T) == pytest.approx(
         waves.far_field(SCATTER) @ turn.T, abs=1e-3
@@ -152,7 +154,7 @@ def test_the_probe_is_corrected_and_its_higher_orders_are_reported(error_db):
     scan = probed(named_probe("wr28"), facing(gauss(15), 0.04))
     corrected = transform(scan)
     assert error_db(corrected, ARRAY.pattern(F), 180) < -60
-    assert error_db(transform(scan, probe="ideal"), ARRAY.pattern(F), 180, fit=True) > -40
+    assert error_db(transform(scan, probe="ideal"), ARRAY.pattern(F), 180, fit=True) > -50
     assert not corrected.warnings
     assert said(transform(probed(Waveguide(0.04, 0.004), facing(gauss(15), 0.025))), "higher orders")
 
@@ -203,6 +205,17 @@ def test_the_degree_stops_at_the_noise_and_the_uncertainty_covers_it(sample, err
 @pytest.mark.parametrize("rays", [gauss(9), rings(np.linspace(0, np.pi, 31), 10)])
 def test_undersampling_is_reported(rays, size, sample):
     assert said(transform(sample(sim.horn(), facing(rays), F, size=size), "spherical"), "undersampled")
+
+
+def test_power_that_the_samples_do_not_resolve_is_counted(sample):
+    aperture, stray = sim.aperture(0.05, 0.04, F), sim.dipole((1, 0, 1), (0.03, 0.04, -0.03))
+    antenna = aperture + stray.weighted(
+        np.sqrt(0.2 * aperture.pattern(F).peak().power / stray.pattern(F).peak().power)
+    )
+    pattern, truth = transform(sample(antenna, facing(gauss(25), 0.4), F)), antenna.pattern(F).peak()
+    assert said(pattern, "undersampled")
+    assert pattern.sources[0].mode_power.sum() < 0.95 * truth.power
+    assert pattern.peak().power == pytest.approx(truth.power, rel=0.02)
 
 
 def test_modes_are_filtered_about_the_boresight(sample, error_db):

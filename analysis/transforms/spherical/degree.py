@@ -9,6 +9,7 @@ from nearfar.analysis.transforms.spherical.sampling import Layout
 from nearfar.analysis.units import wavenumber
 
 TAIL = 1e-3  # the most of the power that the last degrees, or the last order, may hold
+NOISE = 0.01  # a floor with more of the power than this is more likely a stray source, which is as flat
 
 
 def smallest_sphere(aut: AUT) -> float:
@@ -40,7 +41,7 @@ def degree_shown(amplitudes: Complex) -> int:
     floor = np.median(each[-max(3, top // 6) :])
     clear = np.flatnonzero((each > 2 * floor) & (power > 1e-10 * power.sum()))
     last = int(clear.max(initial=0)) + 2
-    return last if last <= 0.85 * top and power[last + 1 :].sum() < 0.1 * power.sum() else top
+    return last if last <= 0.85 * top and power[last + 1 :].sum() < NOISE * power.sum() else top
 
 
 def is_cut_off(amplitudes: Complex, layout: Layout) -> bool:

@@ -31,7 +31,7 @@ def norms(degree: int) -> Real:
 
 def wigner(degree: int, m: Index, mu: Index, theta: ArrayLike) -> Iterator[Real]:
     """d^n_{m,mu}(theta) for n = 0, 1, ... degree. The arguments broadcast."""
-    first, a, b = np.maximum(abs(m), abs(mu)), abs(m - mu), abs(m + mu)
+    first, a, b = np.maximum(np.abs(m), np.abs(mu)), np.abs(m - mu), np.abs(m + mu)
     log_factorial = np.array([lgamma(i + 1) for i in range(2 * first.max() + 1)])
     size = np.exp((log_factorial[a + b] - log_factorial[a] - log_factorial[b]) / 2)
     half, cosine = np.divide(theta, 2), np.cos(theta)
@@ -79,7 +79,7 @@ class Harmonics:
 
     def _product(self, table: Real, rows: Complex) -> Complex:
         m = orders(self.order)
-        place = abs(m), slice(None), (m < 0).astype(int)
+        place = np.abs(m), slice(None), (m < 0).astype(int)
         # As real columns, for a real matrix: two signs of m, two helicities, two parts.
         columns = np.zeros((self.order + 1, self.degree + 1, 2, 2), complex)
         columns[place] = np.moveaxis(rows * self._signs, 0, -1)

@@ -1,6 +1,7 @@
 """From a scan to a pattern by `spherical`, with the checks that say whether to believe it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -105,6 +106,7 @@ class _Solution:
         self._shift = (1 + sampling.offset / sampling.radius) * np.exp(1j * lead)
         self.signal = self._signal(scan.values[:, 0])
 
+        unfiltered = degree is None and order is None
         most = min(layout.degree, ample_degree(sampling.radius, self.frequency), HIGHEST_DEGREE)
         if degree is None and scan.aut.size is not None:
             degree = ample_degree(smallest_sphere(scan.aut), self.frequency)
@@ -116,6 +118,10 @@ class _Solution:
         self.waves = self._radiate(self.amplitudes)
         self.residual = self.signal - self.fit.signal(self.amplitudes)
         self.residual_db = float(db20(self.fit.rms(self.residual) / self.fit.rms(self.signal)))
+        if unfiltered and is_cut_off(self.amplitudes, layout):
+            # What the waves leave was radiated all the same, and the directivity must count it.
+            share = (self.fit.rms(self.residual) / self.fit.rms(self.signal - self.residual)) ** 2
+            self.waves = replace(self.waves, unresolved=share * self.waves.power)
 
     def doubts(self, wanted: int | None) -> Iterator[tuple[str, str]]:
         """Each with a name for its kind."""
@@ -126,7 +132,7 @@ class _Solution:
             yield "sparse", f"the sphere is undersampled: {shortfall}"
         elif is_cut_off(self.amplitudes, layout):
             limits = f"degree {layout.degree} and |m| {layout.order}"
-            yield "cut", f"the sphere seems undersampled: the waves have not died away by its limit, {limits}"
+            yield "cut", f"the sphere seems undersampled, or noisy: the waves have not died away by {limits}"
         if self.residual_db > POOR_FIT_DB:
             causes = "the AUT or its mount may need more, or the samples be spoiled by echoes or noise"
             yield (

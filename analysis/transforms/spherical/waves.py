@@ -34,10 +34,13 @@ class SphericalWaves:
         Hansen's Q_smn in root watts, as `coefficients[s - 1, m, n]`, with shape (2, 2M + 1, N + 1): s is 1
         for TE and 2 for TM, and a negative m counts from the end. They keep Hansen's time factor,
         exp(-iwt), and radiate half the sum of their squares. The far field has nearfar's, exp(+jwt).
+    unresolved
+        Watts that were measured, but in more detail than the samples resolve.
     """
 
     frequency: float
     coefficients: Complex
+    unresolved: float = 0.0
 
     def __post_init__(self) -> None:
         q = np.asarray(self.coefficients, complex)
@@ -69,12 +72,17 @@ class SphericalWaves:
         """In watts, indexed as the coefficients are."""
         return abs(self.coefficients) ** 2 / 2
 
+    @property
+    def power(self) -> float:
+        """All that is radiated, in watts."""
+        return float(self.mode_power.sum() + self.unresolved)
+
     def filtered(self, degree: int | None = None, order: int | None = None) -> Self:
         """Without the waves whose n is over `degree` or whose |m| is over `order`."""
         check_degree(degree, order)
         n = min(self.degree, degree or self.degree)
         m = min(self.order, n, n if order is None else order)
-        return replace(self, coefficients=self.coefficients[:, orders(m), : n + 1])
+        return replace(self, coefficients=self.coefficients[:, orders(m), : n + 1], unresolved=0.0)
 
     def turned(self, rotation: Real) -> Self:
         """The waves after a rotation about the origin."""
