@@ -9,6 +9,7 @@ from nearfar.analysis.arrays import Real
 from nearfar.analysis.frames import direction
 
 Kind: TypeAlias = Literal["equiangular", "fibonacci", "gauss-legendre"]
+ProbeBasis: TypeAlias = Literal["theta-phi", "ludwig2", "ludwig3"]
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 

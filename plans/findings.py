@@ -9,6 +9,8 @@ from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.region import Region
+from nearfar.analysis.sphere_cuts import NO_DIRECTIVITY, cuts_of
+from nearfar.analysis.transforms.direct import sphere_radius
 from nearfar.analysis.transforms.equivalence import STEP_SLACK
 from nearfar.analysis.transforms.surface import surface_of
 from nearfar.analysis.units import C0, MM, in_ghz, in_mm
@@ -42,6 +44,11 @@ def review(poses: Poses, aut: AUT, sweep: Sweep) -> Findings:
             f"the aperture, D = {in_mm(aut.diagonal)}, is no larger than the wavelength, {in_mm(longest)}: "
             "its beam will be wide, and the usual near-field bounds do not hold",
         )
+    if len(poses) and (radius := sphere_radius(poses)):
+        _note_radius(found, radius, aut, sweep)
+        if cuts_of(poses, aut.axes[:, 2]):
+            found.lines.append(NO_DIRECTIVITY)
+            return found
     try:
         surface = surface_of(poses, aut)
     except InputError as fault:
@@ -76,3 +83,18 @@ def review(poses: Poses, aut: AUT, sweep: Sweep) -> Findings:
             f"the plane, at {in_mm(distance)}, is outside {span}",
         )
     return found
+
+
+def _note_radius(found: Findings, radius: float, aut: AUT, sweep: Sweep) -> None:
+    """Either side of 2 D^2/lambda will do, so this is no warning."""
+    found.figures["radius_mm"] = round(radius / MM, 3)
+    if aut.size is None:
+        return
+    far = float(2 * aut.diagonal**2 * sweep.frequencies[-1] / C0)
+    found.figures |= {"far_field_mm": round(far / MM, 1), "in_far_field": radius >= far}
+    side, meaning = (
+        ("beyond", "the samples can be read as the far field")
+        if radius >= far
+        else ("under", "the samples are not yet the far field, which takes a transform")
+    )
+    found.lines.append(f"the radius, {in_mm(radius)}, is {side} 2 D^2/lambda, {far / MM:.0f} mm: {meaning}")

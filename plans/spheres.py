@@ -10,12 +10,12 @@ from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.frames import Tilt, Y, direction, spherical_basis, tilt_matrix, unit
 from nearfar.analysis.poses import Poses
+from nearfar.analysis.sphere import ProbeBasis
 from nearfar.analysis.units import C0, MM, wavenumber
 from nearfar.plans.grids import Grid, check_count, checked_tilt, lengths
 from nearfar.plans.sparse import minimal_count, minimal_directions
 
 GridKind: TypeAlias = Literal["equiangular", "fibonacci", "gauss-legendre", "minimal"]
-ProbeBasis: TypeAlias = Literal["theta-phi", "ludwig2", "ludwig3"]
 CAP = float(np.radians(60))
 PRECISION = 2.0  # digits
 FEWEST = 12  # positions
@@ -119,7 +119,7 @@ def cut_grid(
     radius, tilt = _radius(aut, frequency, radius, cap), checked_tilt(tilt, aut)
     azimuths = np.ravel(np.asarray(planes, float))
     if not (azimuths.size and np.isfinite(azimuths).all()):
-        raise InputError(f"the cuts' planes must be one or more angles, not {planes}")
+        raise InputError(f"the cuts' planes must be one or more angles, not {azimuths.tolist()}")
     if step is None:
         step = np.radians(
             np.clip(np.degrees(C0 / frequency / (4 * aut.diagonal)) // 0.5 / 2, 0.5, 5) if aut.size else 2

@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from nearfar.analysis.frames import Tilt
 from nearfar.analysis.poses import Poses
+from nearfar.analysis.sphere import ProbeBasis
 from nearfar.analysis.units import MM, in_mm
 from nearfar.devices import VNA, Robot
 from nearfar.plans.grids import Grid
 from nearfar.plans.route import plan_route
 from nearfar.plans.scans import Metadata, pose_scan
-from nearfar.plans.spheres import CAP, GridKind, ProbeBasis, cut_grid, spherical_grid
+from nearfar.plans.spheres import CAP, GridKind, cut_grid, spherical_grid
+
+RUNG, STRIDE = 0.97, 5  # radii are tried 3 % apart, every fifth at first
 
 
 def within_reach(robot: Robot, grid: Grid) -> Grid:
@@ -27,28 +30,27 @@ def within_reach(robot: Robot, grid: Grid) -> Grid:
     def at(radius: float) -> Poses:
         return replace(poses, position=poses.position * radius / wanted)
 
-    def reaches(radius: float) -> bool:
-        # A sparse choice of the poses rules most radii out quickly.
-        return not any(
-            (plan_route(robot.planner, some, robot.posture(), None).causes != "").any()
-            for some in (at(radius)[:: len(poses) // 24 | 1], at(radius))
-        )
+    def holds(mm: float) -> bool:
+        """Whether the arm can take every pose. A sparse choice of them rules most radii out quickly."""
+        every = at(mm * MM)
+        choices = every[:: len(every) // 24 | 1], every
+        return all((robot.planner.postures(some, robot.posture())[1] >= 0).all() for some in choices)
 
-    if reaches(wanted):
+    def travels(mm: float) -> bool:
+        return bool((plan_route(robot.planner, at(mm * MM), robot.posture()).causes == "").all())
+
+    closest = 1.5 * np.linalg.norm(robot.aut.corners, axis=1).max() / MM
+    ladder = [wanted / MM, *np.unique(np.floor(wanted / MM * RUNG ** np.arange(1, 200)))[::-1]]
+    radii = [mm for mm in ladder if mm > closest]
+    coarse = next((i for i in range(0, len(radii), STRIDE) if holds(radii[i])), len(radii))
+    held = filter(holds, radii[max(coarse - STRIDE + 1, 0) : coarse + 2 * STRIDE])
+    good = next(filter(travels, held), ladder[0])
+    if good == ladder[0]:
         return grid
-    ladder = np.unique(np.floor(wanted / MM * 0.85 ** np.arange(1, 40)))[::-1]
-    closest = 1.5 * np.linalg.norm(robot.aut.corners, axis=1).max()
-    good = next((mm for mm in ladder if mm * MM > closest and reaches(mm * MM)), None)
-    if good is None:
-        return grid
-    bad = min(np.ceil(good / 0.85) + 1, round(wanted / MM))
-    while bad - good > max(1, 0.01 * good):
-        middle = (good + bad) // 2
-        good, bad = (middle, bad) if reaches(middle * MM) else (good, middle)
     radius = float(good * MM)
     note = (
         f"the arm cannot reach the whole grid at the far-field distance, {in_mm(wanted)}: "
-        f"the radius is {in_mm(radius)}, the largest at which it can"
+        f"the radius is {in_mm(radius)}, about the largest at which it can"
     )
     settings = {**grid.settings, "radius": radius}
     return replace(grid, poses=at(radius), settings=settings, warnings=(*grid.warnings, note))

@@ -14,8 +14,12 @@ from nearfar.analysis.plots.files import save_figures
 from nearfar.analysis.plots.gain import plot_gain
 from nearfar.analysis.plots.live import LivePlot
 from nearfar.analysis.plots.lobes import plot_3d
+from nearfar.analysis.plots.measured_cuts import plot_measured_cuts
+from nearfar.analysis.plots.modes import plot_modes
 from nearfar.analysis.plots.near_field import plot_near_field
+from nearfar.analysis.plots.polar import plot_polar
 from nearfar.analysis.plots.preview import plot_preview
+from nearfar.analysis.plots.sampling import plot_study
 from nearfar.analysis.plots.time_domain import plot_time_domain
 from nearfar.analysis.plots.uv import plot_uv
 
@@ -26,8 +30,12 @@ __all__ = [
     "plot_cuts",
     "plot_directivity",
     "plot_gain",
+    "plot_measured_cuts",
+    "plot_modes",
     "plot_near_field",
+    "plot_polar",
     "plot_preview",
+    "plot_study",
     "plot_time_domain",
     "plot_uv",
     "save_figures",

@@ -37,7 +37,7 @@ def plot_cuts(
     title = f"Cuts at {in_ghz(view.frequency)}{style.frame_note(pattern.aut)}"
     figure = style.sheet(figure, (8.5, 6.8), title, pattern.aut, pattern.warnings)
     levels, phases = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    end, theta = _angles(view)
+    end, theta = cut_angles(view)
     reference, origin = view.phase_reference("co-cross")
     key, all_valid = [], True
     for name, phi, colour in CUTS:
@@ -45,8 +45,10 @@ def plot_cuts(
         values, valid = view.components(directions, "co-cross")[name], view.valid(directions)
         all_valid &= bool(valid.all())
         text = f"{name.capitalize()}-polar, φ = {phi}°"
-        outside = _outside(valid)
-        for part, line, width, tag in ((valid, "-", 1.4, text), (outside, ":", 1.0, f"_{text}, outside")):
+        for part, line, width, tag in (
+            (valid, "-", 1.4, text),
+            (outside(valid), ":", 1.0, f"_{text}, outside"),
+        ):
             shown = np.where(part, values, np.nan)
             look = {"color": colour, "linestyle": line, "linewidth": width, "label": tag}
             levels.plot(theta, db20(shown), **look)
@@ -85,7 +87,7 @@ def _compare(views: tuple[View, View], labels: tuple[str, str], figure: Figure |
     title = f"Cuts at {in_ghz(views[0].frequency)}{style.frame_note(pattern.aut)}"
     figure = style.sheet(figure, (9.5, 6.8), title, pattern.aut, pattern.warnings)
     panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
-    end, theta = _angles(views[0])
+    end, theta = cut_angles(views[0])
     for i, (axes, (name, phi, _)) in enumerate(zip(panels, CUTS, strict=True)):
         directions = direction(np.radians(theta), np.radians(phi))
         for view, text, colour, width in zip(
@@ -93,7 +95,7 @@ def _compare(views: tuple[View, View], labels: tuple[str, str], figure: Figure |
         ):
             level, valid = db20(view.components(directions, "co-cross")[name]), view.valid(directions)
             axes.plot(theta, np.where(valid, level, np.nan), color=colour, linewidth=width, label=text)
-            axes.plot(theta, np.where(_outside(valid), level, np.nan), ":", color=colour, linewidth=1)
+            axes.plot(theta, np.where(outside(valid), level, np.nan), ":", color=colour, linewidth=1)
         axes.set(xlim=(-end, end), ylim=(-style.DEEP_RANGE_DB, 2), xticks=np.linspace(-end, end, 7))
         x, y = "θ (deg)" if i > 1 else "", "" if i % 2 else style.LEVEL_LABEL
         style.label(axes, x, y, f"{name.capitalize()}-polar, φ = {phi}°", grid=True)
@@ -102,12 +104,12 @@ def _compare(views: tuple[View, View], labels: tuple[str, str], figure: Figure |
     return figure
 
 
-def _angles(view: View) -> tuple[int, Real]:
+def cut_angles(view: View) -> tuple[int, Real]:
     """A cut's end and its angles, in degrees."""
     end = 180 if view.reaches_behind else 90
     return end, np.linspace(-end, end, 2 * max(4 * end, 8 * view.degree) + 1)
 
 
-def _outside(valid: Mask) -> Mask:
+def outside(valid: Mask) -> Mask:
     """The dotted part of a curve. It starts on the last valid point, to leave no gap."""
     return np.convolve(~valid, np.ones(3), "same") > 0

@@ -8,18 +8,27 @@ from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 
 from nearfar.analysis.arrays import Complex, Real
+from nearfar.analysis.frames import unit
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.plots import style
 from nearfar.analysis.plots.view import View, relative_phase
+from nearfar.analysis.poses import Poses
 from nearfar.analysis.units import db20, in_ghz
 
 EXTENT = (-1, 1, -1, 1)
 
 
-def plot_uv(pattern: Pattern, frequency: float | None = None, *, figure: Figure | None = None) -> Figure:
+def plot_uv(
+    pattern: Pattern,
+    frequency: float | None = None,
+    *,
+    grid: Poses | None = None,
+    figure: Figure | None = None,
+) -> Figure:
     """Total, vertical and horizontal (Ludwig-3) magnitude and phase in front of the AUT, in its own frame.
 
-    A pattern that reaches behind the AUT gets a map of the total there too.
+    A pattern that reaches behind the AUT gets a map of the total there too. The directions of `grid`,
+    such as a scan's poses, are marked on the maps of the total.
     """
     view = View(pattern, frequency)
     title = f"Far field at {in_ghz(view.frequency)}{style.frame_note(pattern.aut)}"
@@ -42,6 +51,12 @@ def plot_uv(pattern: Pattern, frequency: float | None = None, *, figure: Figure 
         bottom[0].set_axis_off()
         bottom[0].set_box_aspect(1)
         bottom[0].text(0.5, 0.5, _key(view), ha="center", va="center", fontsize=9, linespacing=1.7)
+    if grid is not None:
+        rays = np.unique((unit(grid.position) @ view.axes).round(4), axis=0)
+        dot_size = float(np.clip(50 / np.sqrt(len(rays)), 0.5, 3))
+        for axes, side in [(top[0], 1), (bottom[0], -1)][: 1 + view.reaches_behind]:
+            shown = rays[side * rays[:, 2] >= 0].T[:2]
+            axes.plot(*shown, "o", color=style.RED, markersize=dot_size, markeredgewidth=0, label="Samples")
     if top[0].lines:
         top[0].legend(loc="upper left", fontsize=7, borderaxespad=0.2, handlelength=1.8, framealpha=0.9)
     style.colour_bar(figure, levels, top, style.LEVEL_LABEL)

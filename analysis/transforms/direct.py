@@ -13,9 +13,10 @@ from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.probes import IDEAL
 from nearfar.analysis.scan import Scan
-from nearfar.analysis.sphere_cover import Cover, cover_of
+from nearfar.analysis.sphere_cover import Cover, cover_of, places_of
+from nearfar.analysis.sphere_cuts import NO_DIRECTIVITY, cuts_of
 from nearfar.analysis.transforms.compensation import ray_gain
-from nearfar.analysis.transforms.surface import FEWEST_SAMPLES, ONE_POLARISATION, dual_vectors, merge_places
+from nearfar.analysis.transforms.surface import FEWEST_SAMPLES, ONE_POLARISATION, dual_vectors
 from nearfar.analysis.uncertainty import ErrorModel, residual_errors
 from nearfar.analysis.units import C0, db10, in_ghz, in_mm, wavenumber
 
@@ -46,6 +47,8 @@ def direct(scan: Scan) -> Pattern:
         raise InputError(
             "`direct` needs poses on a sphere about the origin, with the probe facing the origin"
         )
+    if cuts_of(scan.poses, scan.aut.axes[:, 2]):
+        raise InputError(NO_DIRECTIVITY)
     reading = _Reading(scan)
     cover = reading.cover
     sources, residuals, details = zip(*map(reading.at, range(len(scan.frequencies))), strict=True)
@@ -64,11 +67,10 @@ def direct(scan: Scan) -> Pattern:
     def model(column: int) -> ErrorModel:
         frequency = float(scan.frequencies[column])
         noise, scatter = residual_errors(scan.values[:, column], residuals[column])
-        # Inside the cap, the field owes nothing to the rim: truncation acts through `outside_power` alone.
         return ErrorModel(
             scan.at(frequency),
             lambda values: reading.respond(frequency, values),
-            sources[column],
+            sources[column] if cover.reach > np.pi - 1e-9 else reading.without_rim(column, sources[column]),
             noise=noise,
             scatter=scatter,
             draws=4,
@@ -110,10 +112,10 @@ class _Reading:
         from nearfar.analysis.sphere_fit import Fit, Harmonics  # SciPy is slow to import
 
         self._scan = scan
-        self._place, centres = merge_places(unit(scan.poses.position))
-        if len(centres) < FEWEST_SAMPLES:
-            raise InputError(f"{len(centres)} positions are too few for a far field")
-        self.rays = rays = unit(centres)
+        self._place, rays = places_of(scan.poses)
+        if len(rays) < FEWEST_SAMPLES:
+            raise InputError(f"{len(rays)} positions are too few for a far field")
+        self.rays = rays
         self.cover = cover = cover_of(rays, scan.aut.axes[:, 2])
         p, ray = scan.poses.polarisation, rays[self._place]
         self._duals, self.dual_polarised = dual_vectors(p - dot(p, ray)[:, None] * ray, self._place)
@@ -163,6 +165,14 @@ class _Reading:
         )
         figures = {"residual_db": residual_db, "outside_power": outside / (inside + outside)}
         return source, errors, {"quadrature": cover.rule, **figures}
+
+    def without_rim(self, column: int, source: "Interpolant") -> "Interpolant":
+        """Without the outermost few samples, to show how loosely the rest hold the field at the edge."""
+        from nearfar.analysis.sphere_fit import Fit
+
+        kept = np.argsort(self.rays @ self.cover.region.axis)[int(np.sqrt(len(self.rays)) / 2) :]
+        fit = Fit(source.harmonics, self.rays[kept], self.cover.weights[kept])
+        return replace(source, knots=fit(self.field(source.frequency, self._scan.values[:, column])[kept])[0])
 
     def _finest(self) -> int:
         from scipy.spatial import KDTree

@@ -11,7 +11,7 @@ import typer
 
 import nearfar
 from nearfar.analysis.errors import InstrumentError, NearfarError, NearfarWarning
-from nearfar.cli import diagnose, gain, gate, hardware, runs, scan, start, transform
+from nearfar.cli import diagnose, gain, gate, hardware, runs, scan, spheres, start, study, transform
 from nearfar.cli.output import say, warn
 
 app = typer.Typer(
@@ -36,9 +36,11 @@ COMMANDS: list[Callable[..., None]] = [
     gate.gate,
     gain.gain,
     diagnose.diagnose,
+    study.study,
 ]
 for command in COMMANDS:
     app.command()(command)
+app.command("cuts")(spheres.draw_cuts)
 app.add_typer(scan.app, name="scan")
 
 

@@ -183,7 +183,7 @@ def test_a_given_figure_is_reused_and_users_text_is_not_maths():
 
 def test_saved_figures_have_fixed_names(tmp_path):
     paths = plots.save_figures(FRONT, scan_of(plane(Y)), tmp_path / "new")
-    assert [p.stem for p in paths] == ["uv", "cuts", "pattern_3d", "directivity", "near_field"]
+    assert [p.stem for p in paths] == ["uv", "cuts", "polar", "pattern_3d", "directivity", "near_field"]
     assert sorted((tmp_path / "new").iterdir()) == sorted(paths)
     for path in paths:
         picture = imread(path)

@@ -1,0 +1,50 @@
+"""Directivity along the principal planes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from nearfar.analysis.frames import direction
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.plots import style
+from nearfar.analysis.plots.cuts import cut_angles, outside
+from nearfar.analysis.plots.view import View
+from nearfar.analysis.units import db20, in_ghz
+
+PLANES = ((0, style.BLUE), (90, style.ORANGE))
+
+
+def plot_polar(pattern: Pattern, frequency: float | None = None, *, figure: Figure | None = None) -> Figure:
+    """Directivity, of both polarisations together, at phi = 0 and 90 degrees: on polar and on straight axes.
+
+    The cuts are in the AUT's own frame, and dotted outside the valid region.
+    """
+    view = View(pattern, frequency)
+    peak = pattern.directivity_dbi(view.frequency)
+    title = f"Directivity at {in_ghz(view.frequency)}, peak {peak:.2f} dBi{style.frame_note(pattern.aut)}"
+    figure = style.sheet(figure, (11, 5), title, pattern.aut, pattern.warnings)
+    dial: Any = figure.add_subplot(1, 2, 1, projection="polar")
+    straight = figure.add_subplot(1, 2, 2)
+    end, theta = cut_angles(view)
+    top = 5 * np.ceil(peak / 5 + 0.05)
+    floor = 10 * np.floor((peak - style.RANGE_DB) / 10)
+    for phi, colour in PLANES:
+        directions = direction(np.radians(theta), np.radians(phi))
+        dbi, valid = peak + db20(np.linalg.norm(view.field(directions), axis=-1)), view.valid(directions)
+        for part, line, name in ((valid, "-", f"φ = {phi}°"), (outside(valid), ":", "_outside")):
+            shown = np.where(part, dbi, np.nan)
+            dial.plot(np.radians(theta), np.maximum(shown, floor), line, color=colour, linewidth=1.3)
+            straight.plot(theta, shown, line, color=colour, linewidth=1.3, label=name)
+    dial.set(
+        theta_zero_location="N", theta_direction=-1, rlim=(floor, top), rticks=np.arange(floor + 10, top, 10)
+    )
+    spokes = np.arange(-150, 181, 30)
+    dial.set_thetagrids(spokes % 360, [f"{angle}°".replace("-", "\N{MINUS SIGN}") for angle in spokes])
+    dial.set_rlabel_position(105)
+    dial.tick_params(labelsize=8)
+    dial.grid(color="0.85", linewidth=0.6)
+    straight.set(xlim=(-end, end), ylim=(floor, top), xticks=np.linspace(-end, end, 7))
+    straight.legend(fontsize=8)
+    style.label(straight, "θ (deg)", "Directivity (dBi)", grid=True)
+    return figure

@@ -1,0 +1,129 @@
+"""`nearfar study`."""
+
+import math
+from functools import partial
+from typing import Annotated, Any
+
+import typer
+
+import nearfar
+from nearfar.analysis.directivity import Radiator
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.units import C0, GHZ, MM
+from nearfar.cli.figure import write_figure
+from nearfar.cli.options import Json, Plots, numbers, option, tilt_of
+from nearfar.cli.output import print_json, print_table, warn
+
+
+def study(
+    simulated: Annotated[
+        bool,
+        option(
+            "--simulated",
+            help="Study the range's simulated AUT at its top frequency, not a uniform aperture.",
+        ),
+    ] = False,
+    size: Annotated[
+        float | None,
+        option(metavar="WAVELENGTHS", help="The aperture's width. Default: 5, or the AUT's own."),
+    ] = None,
+    sizes: Annotated[
+        str, typer.Option(metavar="W,W,...", help="The widths to compare, in wavelengths.")
+    ] = "1,2,3,5,7",
+    beam: Annotated[str | None, option(metavar="THETA,PHI", help="Steer the beam, in degrees.")] = None,
+    cap: Annotated[float, typer.Option(metavar="DEG", help="The grids' half-angle.")] = 180,
+    error: Annotated[float, typer.Option(metavar="PERCENT", help="The directivity error to reach.")] = 0.5,
+    seconds: Annotated[float, typer.Option(metavar="S", help="The measuring time of a position.")] = 8,
+    plots: Plots = None,
+    as_json: Json = False,
+) -> None:
+    """Compare the spherical grids: the directivity's error against positions and measuring time."""
+    from nearfar.plans.study import UniformAperture, sampling_study
+
+    subject: dict[str, Any] = {"model": partial(UniformAperture, beam=tilt_of("--beam", beam) or (0.0, 0.0))}
+    if simulated:
+        subject = _simulated(beam)
+    if size is not None:
+        subject["size"] = size
+    widths = numbers("--sizes", sizes).tolist()
+    found = sampling_study(
+        **subject, sizes=widths, cap=math.radians(cap), target=error / 100, seconds=seconds
+    )
+    if any(row["points"] is None for row in found["fewest"]):
+        warn(f"at some sizes even a fine grid misses {error:g} %: allow a larger error or a wider cap")
+    if plots:
+        from nearfar.analysis.plots import plot_study
+
+        write_figure(plot_study(found), plots / "study.png")
+    (print_json if as_json else _print)(found)
+
+
+def _simulated(beam: str | None) -> dict[str, Any]:
+    """The range's model antenna, as keywords of `sampling_study`. Its other sizes keep its shape."""
+    from nearfar.assembly import build_simulation
+
+    config = nearfar.load_config()
+    if beam is not None:
+        config = config.changed(simulation={"beam_deg": numbers("--beam", beam, 2).tolist()})
+    frequency, (width, height) = config.vna.stop_ghz * GHZ, config.simulation.aperture_mm
+    wavelength = C0 / frequency / MM
+    if not min(width, height) > 0:
+        raise InputError("a study needs simulation.aperture_mm to be positive")
+
+    def model(size: float) -> Radiator:
+        scaled = config.changed(
+            simulation={"aperture_mm": [size * wavelength, size * wavelength * height / width]}
+        )
+        return build_simulation(scaled).antenna.currents(frequency)
+
+    name = f"simulated {config.simulation.antenna} at {config.vna.stop_ghz:g} GHz"
+    return {"model": model, "name": name, "aspect": height / width, "size": width / wavelength}
+
+
+def _print(found: dict[str, Any]) -> None:
+    def table(title: str, rows: list[dict[str, Any]], **columns: tuple[str, str]) -> None:
+        print(f"\n{title}")
+        cells = [
+            ["-" if row[key] is None else format(row[key], form) for key, (_, form) in columns.items()]
+            for row in rows
+        ]
+        print_table([heading for heading, _ in columns.values()], cells, left=["grid"])
+
+    grid, width, points, minutes = (
+        ("grid", ""),
+        ("width\nwavelengths", "g"),
+        ("positions", ","),
+        ("time\nmin", ".0f"),
+    )
+    print(
+        f"{found['antenna']}, on a cap of {found['cap_deg']:g} degrees, "
+        f"at {found['seconds_per_position']:g} s a position"
+    )
+    table(
+        f"Directivity error at a width of {found['size_wavelengths']:.3g} wavelengths",
+        found["errors"],
+        grid=grid,
+        points=points,
+        minutes=minutes,
+        error_percent=("error\n%", "+.3f"),
+        largest_sample_percent=("with the largest\nsample as peak, %", "+.3f"),
+    )
+    title = f"The fewest positions for {found['target_percent']:g} %"
+    table(title, found["fewest"], grid=grid, size_wavelengths=width, points=points, minutes=minutes)
+    cut, sizes = found["truncation"], [round(row["size_wavelengths"], 6) for row in found["directivity"]]
+    print("\nError (%) if the power outside a cap is ignored")
+    print_table(
+        [width[0], *(f"{cap}\ndeg" for cap in cut["cap_deg"])],
+        [
+            [f"{size:g}", *(f"{error:.2f}" for error in errors)]
+            for size, errors in zip(cut["size_wavelengths"], cut["error_percent"], strict=True)
+            if size in sizes
+        ],
+    )
+    table(
+        "Directivity against area",
+        found["directivity"],
+        size_wavelengths=width,
+        numerical_dbi=("numerical\ndBi", ".2f"),
+        aperture_dbi=("4 pi A / lambda^2\ndBi", ".2f"),
+    )
