@@ -22,6 +22,8 @@ def subtract_background(scan: Scan, background: Scan | tuple[ArrayLike, ArrayLik
     The background is a scan that holds the same poses in any order, or one trace for all poses: a scan of one
     pose, or frequencies (Hz) and values. It may hold further poses and frequencies.
     """
+    if scan.background is not None:
+        raise InputError("a background has already been subtracted from this scan")
     if not isinstance(background, Scan):
         background = bare_trace(*background)
     elif background.quantity != scan.quantity:
@@ -32,7 +34,9 @@ def subtract_background(scan: Scan, background: Scan | tuple[ArrayLike, ArrayLik
     difference = scan.values - values
     if not difference.any():
         raise InputError("the background equals the scan, so nothing is left")
-    return replace(scan, values=difference).warned(*(f"background: {text}" for text in background.warnings))
+    return replace(scan, values=difference, background=values.mean(axis=0)).warned(
+        *(f"background: {text}" for text in background.warnings)
+    )
 
 
 def _columns(wanted: Real, measured: Real) -> Index:

@@ -136,7 +136,7 @@ def _analyse(
             column = np.argmin(abs(axis - np.median(axis if wanted is None else wanted)))
             settings = {**settings, "frequencies": axis[column]}
             scan = builder.scan(
-                slice(None) if settings.get("gate") else [column]
+                slice(None) if settings.get("gate", "background" in builder.streams) else [column]
             )  # a gate needs the whole band
         else:
             scan = builder.scan()

@@ -9,7 +9,7 @@ import numpy as np
 
 from nearfar.analysis.arrays import Complex, Real
 from nearfar.analysis.aut import AUT
-from nearfar.analysis.drift import WEAKEST, drift_factor
+from nearfar.analysis.drift import WEAKEST, drift_factor, interpolate, without_empty
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.formats import read_probe
 from nearfar.analysis.poses import Pose, Poses
@@ -76,8 +76,11 @@ class ScanBuilder:
             self.streams.setdefault(descriptor["name"], {})[key] = doc
         elif name == "event_page":
             for i, seq_num in enumerate(doc["seq_num"]):
-                data = {key: column[i] for key, column in doc["data"].items()}
-                self("event", {**doc, "seq_num": seq_num, "time": doc["time"][i], "data": data})
+                row = {
+                    part: {key: column[i] for key, column in doc[part].items()}
+                    for part in ("data", "timestamps")
+                }
+                self("event", {**doc, **row, "seq_num": seq_num, "time": doc["time"][i]})
 
     @classmethod
     def of(cls, documents: Iterable[tuple[str, Document]]) -> "ScanBuilder":
@@ -92,13 +95,18 @@ class ScanBuilder:
     def events(self, stream: str) -> list[Document]:
         return list(self.streams.get(stream, {}).values())
 
+    @property
+    def settled(self) -> bool:
+        """Whether an adaptive scan has found that it needs no more samples."""
+        return any(event["data"]["convergence_settled"] for event in self.events("convergence"))
+
     def scan(self, columns: Any = slice(None)) -> Scan:
         """The samples so far, at all frequencies or at the chosen columns of them."""
         events = self.events("primary")
         if not events:
             raise InputError("the run holds no samples")
         start, setup = self.starts[0], setup_of(self.starts[0])
-        keys, trace = [f"{setup['robot']}_{field}" for field in Pose._fields], f"{setup['vna']}_trace"
+        keys, trace = [f"{setup['robot']}_{field}" for field in Pose._fields], self._trace_key
         if not {*keys, trace} <= events[0]["data"].keys():
             raise InputError("the run is not an antenna scan: it did not read both the robot and the VNA")
         frequencies = self.frequencies()[columns]
@@ -106,7 +114,10 @@ class ScanBuilder:
         values = self._traces(events, columns)
 
         doubts = []
-        if len(events) < (planned := start.get("num_points") or 0):
+        if "tolerance" in start.get("plan_args", {}):
+            if not self.settled:
+                doubts.append(f"after {len(events)} poses the far field has not settled to its tolerance")
+        elif len(events) < (planned := start.get("num_points") or 0):
             doubts.append(f"the scan is incomplete: {len(events)} of {planned} poses were measured")
         if dropped := setup.get("dropped", 0):
             doubts.append(f"{dropped} poses were out of bounds and are missing")
@@ -118,6 +129,11 @@ class ScanBuilder:
                 values /= self._over_time(events, references, drift, drift_factor)
             else:
                 doubts.append("the signal at the reference pose is too weak, so drift was not corrected")
+        background = None
+        if empties := self.events("background"):
+            traces = self._traces(empties, columns)
+            background = traces.mean(axis=0)
+            values = without_empty(values, self._over_time(events, empties, traces, interpolate), background)
         good = np.isfinite(values).all(axis=1)
         if not good.all():
             doubts.append(f"{np.sum(~good)} traces hold values that are not numbers and were left out")
@@ -134,6 +150,7 @@ class ScanBuilder:
             notes,
             tuple(doubts),
             drift,
+            background,
             probe=_probe(setup["probe"]),
             position_error=setup["position_error"],
         )
@@ -147,8 +164,12 @@ class ScanBuilder:
                 raise InputError(f"the sweep changed during the scan: {in_ghz(first)} and {in_ghz(other)}")
         return first
 
+    @property
+    def _trace_key(self) -> str:
+        return f"{setup_of(self.starts[0])['vna']}_trace"
+
     def _traces(self, events: list[Document], columns: Any) -> Complex:
-        key = f"{setup_of(self.starts[0])['vna']}_trace"
+        key = self._trace_key
         return np.array([np.asarray(event["data"][key], float)[columns] for event in events]).view(complex)[
             ..., 0
         ]
@@ -166,7 +187,7 @@ class ScanBuilder:
             for group in (events, returns)
             for column in (
                 [self._descriptors[e["descriptor"]]["run_start"] for e in group],
-                [e["time"] for e in group],
+                [e["timestamps"][self._trace_key] for e in group],
             )
         )
         result = np.empty((len(events), traces.shape[1]), complex)

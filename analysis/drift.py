@@ -19,3 +19,9 @@ def drift_factor(times: Real, reference_times: Real, drift: Complex) -> Complex:
     """The drift (K, F) at other times, interpolated in level and in phase."""
     logarithm = np.log(abs(drift)) + 1j * np.unwrap(np.angle(drift), axis=0)
     return np.exp(interpolate(times, reference_times, logarithm))
+
+
+def without_empty(values: Complex, empty: Complex, mean: Complex) -> Complex:
+    """S11 (N, F) less the empty S11 of the same moments, whose change from its mean shows the cable's drift."""
+    floor = 0.1 * np.mean(abs(mean) ** 2) + 1e-4  # where the AUT is well matched, it shows nothing
+    return (values - empty) * (abs(mean) ** 2 + floor) / (empty * mean.conj() + floor)

@@ -44,6 +44,7 @@ class Gate:
 
 
 AUTOMATIC = Gate()
+FEWEST_GATED = 21  # frequencies, for a gate that nobody asked for
 
 
 class Arrival(NamedTuple):
@@ -141,6 +142,16 @@ def apply_gate(scan: Scan, gate: Gate = AUTOMATIC) -> Scan:
     spoiled = tuple(sorted({*scan.spoiled, *found.spoiled}))
     notes = {**scan.metadata, "gate_ns": f"{found.centre / NS:.6g}, {found.span / NS:.6g}"}
     return replace(scan, values=values, spoiled=spoiled, metadata=notes).warned(*found.warnings)
+
+
+def gated_if_useful(scan: Scan) -> Scan:
+    """Gated, if the sweep shows echoes and can part them from the direct path; else as it is."""
+    try:
+        found = find_gate(scan) if len(scan.frequencies) >= FEWEST_GATED else None
+    except InputError:
+        return scan
+    useful = found and found.echoes and 2 * len(found.spoiled) < len(scan.frequencies)
+    return apply_gate(scan, found.gate) if found and useful else scan
 
 
 def response(matrix: Real, delays: Real) -> Complex:

@@ -138,7 +138,7 @@ IDEAL = Dipole()
 
 
 def named_probe(name: str) -> Probe | None:
-    """From "ideal", "wr28", "waveguide:WIDTH,HEIGHT", "dipole" or "dipole:LENGTH", in mm; else None."""
+    """From "ideal", "wr28", "waveguide:WIDTH,HEIGHT", "dipole" or "dipole:LENGTH" (or "wire:"), in mm; else None."""
     text = name.strip().lower()
     if text in ("ideal", "dipole"):
         return IDEAL
@@ -150,13 +150,13 @@ def named_probe(name: str) -> Probe | None:
         width, height = WAVEGUIDES[int(guide[1])]
         return Waveguide(width * INCH, height * INCH)
     kind, colon, sizes = text.partition(":")
-    if not colon or kind not in ("dipole", "waveguide"):
+    if not colon or kind not in ("dipole", "wire", "waveguide"):
         return None
     try:
         lengths = [float(size) * MM for size in re.split("[,x]", sizes)]
         if not all(0 < length < 1 for length in lengths):
             raise InputError(f"a probe cannot measure {in_mm(lengths)}")
-        return Dipole(*lengths) if kind == "dipole" else Waveguide(*lengths)
+        return Waveguide(*lengths) if kind == "waveguide" else Dipole(*lengths)
     except (TypeError, ValueError):
         raise InputError(
             f"probe {name!r} must be dipole:LENGTH or waveguide:WIDTH,HEIGHT, positive and in mm"

@@ -49,6 +49,8 @@ class Scan:
         Doubts so far. They carry over to every pattern made from the scan.
     drift
         (K, F): each return to the reference pose over the first, if the values were corrected by them.
+    background
+        (F,): the mean of the background that has been subtracted from the values, if one has.
     spoiled
         The frequencies that are not to be trusted, such as the band's edges after time gating.
     probe
@@ -67,6 +69,7 @@ class Scan:
     metadata: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     drift: Complex | None = None
+    background: Complex | None = None
     spoiled: tuple[float, ...] = ()
     probe: Probe = IDEAL
     position_error: float | None = None
@@ -98,9 +101,14 @@ class Scan:
         wanted = np.atleast_1d(np.asarray(frequencies, float))
         nearest = [nearest_frequency(self.frequencies, f) for f in wanted]
         columns = np.unique(nearest)
+        background = None if self.background is None else self.background[columns]
         drift = None if self.drift is None else self.drift[:, columns]
         scan = replace(
-            self, frequencies=self.frequencies[columns], values=self.values[:, columns], drift=drift
+            self,
+            frequencies=self.frequencies[columns],
+            values=self.values[:, columns],
+            drift=drift,
+            background=background,
         )
         if np.allclose(self.frequencies[nearest], wanted, rtol=1e-6):
             return scan

@@ -41,7 +41,7 @@ def build_devices(
         probe=simulation.probe,
         position_error=error and error * MM,
     )
-    analyser: VNADriver = SimulatedVNA(simulation, robot.locate)
+    analyser: VNADriver = SimulatedVNA(simulation, robot.locate, lambda: robot.probe)
     if (vna := config.vna).driver == "visa":
         from nearfar.devices.vnas.visa import VisaVNA
 
@@ -90,6 +90,9 @@ def build_simulation(config: RangeConfig) -> sim.SimulatedRange:
     match settings.antenna:
         case "horn":
             antenna = sim.horn(width, height, top)
+        case "two-horns":
+            one = sim.horn(width / 2, height, top)
+            antenna = one.shifted((width / 4, 0, 0)) + one.shifted((-width / 4, 0, 0))
         case "aperture":
             antenna = sim.aperture(width, height, top)
         case "array":
@@ -109,6 +112,9 @@ def build_simulation(config: RangeConfig) -> sim.SimulatedRange:
         drift_db=settings.drift_db_per_hour,
         drift_phase=np.radians(settings.drift_deg_per_hour),
         echoes=tuple(sim.Echo(echo.level_db, echo.delay_ns * 1e-9) for echo in settings.echoes),
+        reflections=tuple(sim.Echo(echo.level_db, echo.delay_ns * 1e-9) for echo in settings.reflections),
+        clutter_db=settings.clutter_db,
+        clutter_behind=config.probe.length_mm * MM,
         real_time=settings.real_time,
         seed=settings.seed,
     )

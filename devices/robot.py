@@ -17,7 +17,7 @@ from nearfar.analysis.arrays import Real
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError, InstrumentError
 from nearfar.analysis.poses import Pose, Poses
-from nearfar.analysis.probes import IDEAL, Probe
+from nearfar.analysis.probes import IDEAL, Dipole, Probe
 from nearfar.devices.motion.arm import Arm
 from nearfar.devices.motion.planner import Path, Planner, UnsafeMove
 from nearfar.devices.robots.driver import ArmState, RobotDriver
@@ -101,8 +101,8 @@ class Robot(Device):
     ) -> None:
         super().__init__(name=name, labels={"motors"})
         self.driver, self.timeout, self.confirm = driver, timeout, confirm
-        self.probe, self.position_error = probe, position_error
         self.planner = Planner(driver.arm)
+        self.probe, self.position_error = probe, position_error
         self._allowed, self._linked = driver.simulated, False
         self._link = threading.RLock()
         self._moves: list[_Move] = []
@@ -121,6 +121,15 @@ class Robot(Device):
     @aut.setter
     def aut(self, aut: AUT) -> None:
         self.planner = Planner(replace(self.arm, cell=replace(self.arm.cell, aut=aut)))
+
+    @property
+    def probe(self) -> Probe:
+        return self._probe
+
+    @probe.setter
+    def probe(self, probe: Probe) -> None:
+        self._probe, wire = probe, probe.length if isinstance(probe, Dipole) else 0.0
+        self.planner = Planner(replace(self.arm, tool=replace(self.arm.tool, wire=wire)))
 
     @property
     def position(self) -> Pose:

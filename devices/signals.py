@@ -17,9 +17,9 @@ class Reading(Signal):
         super().__init__(value=value, **kwargs)
         self.units = units
 
-    def update(self, value: Any) -> None:
+    def update(self, value: Any, timestamp: float | None = None) -> None:
         old, self._readback = self._readback, value
-        self._metadata["timestamp"] = now = time.time()
+        self._metadata["timestamp"] = now = timestamp or time.time()
         if self._callbacks[self.SUB_VALUE]:
             self._run_subs(sub_type=self.SUB_VALUE, old_value=old, value=value, timestamp=now)
 

@@ -98,7 +98,7 @@ class VNA(Device):
                     count, trace = len(self.apply()), self.driver.measure()
                 if trace.shape != (count,) or not np.isfinite(trace).all():
                     raise InstrumentError(f"the VNA's trace is not {count} finite values")
-                self.trace.update(np.column_stack([trace.real, trace.imag]))
+                self.trace.update(np.column_stack([trace.real, trace.imag]), self.driver.now())
                 self.level.update(float(db20(trace[count // 2])))
             except Exception as fault:
                 status.set_exception(fault)

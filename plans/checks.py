@@ -132,6 +132,8 @@ class Preflight:
         minutes, seconds = divmod(round(self.duration), 60)
         length = f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min {seconds} s"
         head = f"{self.grid.plan_name}: {summary['poses']} poses at {summary['positions']} positions, about {length}"
+        if self.grid.adaptive:
+            head += " at the most"
         doubts = [f"warning: {text}" for text in self.warnings] + [f"refused: {self.refusal}"] * bool(
             self.refusal
         )
@@ -163,16 +165,18 @@ def preflight(
         raise InputError("a reference pose needs reference_every, the number of poses between returns")
     returns = grid.returns
     if reference_every is not None:
+        if returns:
+            raise InputError(f"this scan corrects drift from its own returns to the {returns.stream} pose")
         returns = Returns(reference or _strongest_pose(grid.poses, robot.aut), reference_every)
     return check_rows(vna, robot, grid, np.arange(len(grid.poses)), returns, skip)
 
 
 def check_rows(
-    vna: VNA, robot: Robot, grid: Grid, rows: Index, returns: Returns | None, skip: bool
+    vna: VNA, robot: Robot, grid: Grid, rows: Index, returns: Returns | None, skip: bool, park: bool = True
 ) -> Preflight:
     """The preflight of some of a grid's poses."""
     sweep = vna.sweep
-    route = plan_route(robot.planner, grid.poses[rows], robot.posture(), returns)
+    route = plan_route(robot.planner, grid.poses[rows], robot.posture(), returns, park)
     duration = route.motion_time + np.sum(route.stops != END) * (route.arm.settle + sweep.duration)
     reachable = np.delete(np.arange(len(grid.poses)), rows[route.causes != ""])
     findings = review(grid.poses[reachable], robot.aut, sweep)

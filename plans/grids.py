@@ -45,6 +45,11 @@ class Grid:
             raise InputError("there are no poses to visit")
         check_count(len(self.poses))
 
+    @property
+    def adaptive(self) -> bool:
+        """Whether a scan may stop before it has visited every pose."""
+        return "tolerance" in self.settings
+
 
 def check_count(count: float) -> None:
     if count > MOST_POSES:

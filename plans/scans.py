@@ -9,19 +9,23 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
+from bluesky.preprocessors import subs_wrapper
 from bluesky.utils import MsgGenerator, plan
 from numpy.typing import ArrayLike
 from ophyd import Signal
 
 from nearfar.analysis.aut import AUT
+from nearfar.analysis.convergence import Tolerance
 from nearfar.analysis.documents import Document, ScanBuilder, setup_of
 from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats import read_probe
 from nearfar.analysis.frames import Tilt
 from nearfar.analysis.poses import Pose, Poses
 from nearfar.devices import VNA, Robot, Sweep
+from nearfar.plans.adaptive import adaptive_grid, converge
 from nearfar.plans.checks import Preflight, check_rows, preflight
 from nearfar.plans.grids import Grid, Returns, box_grid, cylindrical_grid, planar_grid
-from nearfar.plans.stubs import follow, in_run
+from nearfar.plans.stubs import follow, holding, in_run
 
 Metadata: TypeAlias = Mapping[str, Any] | None
 ENGINE_KEYS = ("uid", "time", "scan_id", "versions", "plan_type", "num_points", "num_intervals", "nearfar")
@@ -30,8 +34,7 @@ ENGINE_KEYS = ("uid", "time", "scan_id", "versions", "plan_type", "num_points", 
 @plan
 def checked_scan(vna: VNA, robot: Robot, checked: Preflight, *, md: Metadata = None) -> MsgGenerator[str]:
     """Run what `preflight` has checked."""
-    body = follow(vna, robot, checked, Signal(name="pose_index", value=0))
-    return (yield from in_run(vna, robot, checked, body, md))
+    return (yield from _run(vna, robot, checked, ScanBuilder(), md))
 
 
 @plan
@@ -100,6 +103,25 @@ def box_scan(
 
 
 @plan
+def adaptive_scan(
+    vna: VNA,
+    robot: Robot,
+    *,
+    radius: float,
+    cap: float = np.radians(60),
+    tolerance: Tolerance | None = None,
+    most: int | None = None,
+    tilt: Tilt | None = None,
+    md: Metadata = None,
+    **checks: Any,
+) -> MsgGenerator[str]:
+    """Scan a cap until the far field has settled. The arguments are those of `adaptive_grid`."""
+    top = vna.sweep.frequencies[-1]
+    grid = adaptive_grid(robot.aut, top, radius=radius, cap=cap, tolerance=tolerance, most=most, tilt=tilt)
+    return (yield from pose_scan(vna, robot, grid, md=md, **checks))
+
+
+@plan
 def resume_scan(
     vna: VNA,
     robot: Robot,
@@ -110,7 +132,7 @@ def resume_scan(
 ) -> MsgGenerator[str]:
     """Measure what a scan still lacks, given the documents of all its runs so far.
 
-    The scan's own sweep and AUT hold for the length of the run.
+    The scan's own sweep, AUT and probe hold for the length of the run.
     """
     earlier = ScanBuilder.of(documents)
     first, setup = earlier.starts[0], setup_of(earlier.starts[0])
@@ -120,7 +142,7 @@ def resume_scan(
     planned = earlier.events("poses")[0]["data"]
     waiting = np.asarray(planned["planned_blocked"]) == 0
     waiting[[event["data"]["pose_index"] for event in earlier.events("primary")]] = False
-    if not waiting.any():
+    if not waiting.any() or earlier.settled:
         raise InputError(f"{name} is complete: there is nothing to resume")
     if setup["simulated"] != (robot.driver.simulated and vna.driver.simulated):
         raise InputError(
@@ -132,25 +154,26 @@ def resume_scan(
                 f"the {key} frame has changed since {name}, so new samples would not fit the old"
             )
 
-    if setup["probe"] != robot.probe.name:
-        raise InputError(f"{name} was made with the probe {setup['probe']}, and this range has {robot.probe}")
-
-    grid = Grid(Poses.from_table(planned["planned_pose"]), first["plan_name"])
+    grid = Grid(Poses.from_table(planned["planned_pose"]), first["plan_name"], first["plan_args"])
     returns = setup["returns"] and Returns(**{**setup["returns"], "pose": Pose(*setup["returns"]["pose"])})
     inherited = {key: value for key, value in first.items() if key not in ENGINE_KEYS}
-    before = vna.sweep, robot.aut
-    vna.sweep, robot.aut = Sweep(**setup["sweep"]), AUT(**setup["aut"])
-    try:
+    with holding(vna, robot, Sweep(**setup["sweep"]), AUT(**setup["aut"]), read_probe(setup["probe"])):
         if len(earlier):
             axis, old = vna.apply(), earlier.frequencies()
             if axis.shape != old.shape or not np.allclose(axis, old, rtol=1e-9):
                 raise InputError(f"the VNA no longer gives the frequencies of {name}")
         checked = check_rows(vna, robot, grid, np.flatnonzero(waiting), returns, skip)
         return (
-            yield from checked_scan(
-                vna, robot, checked, md={**inherited, **(md or {}), "resumes": first["uid"]}
+            yield from _run(
+                vna, robot, checked, earlier, {**inherited, **(md or {}), "resumes": first["uid"]}
             )
         )
-    finally:
-        vna.release()
-        vna.sweep, robot.aut = before
+
+
+def _run(vna: VNA, robot: Robot, checked: Preflight, samples: ScanBuilder, md: Metadata) -> MsgGenerator[str]:
+    """`samples` holds those of the scan's earlier runs."""
+    index = Signal(name="pose_index", value=0)
+    if not checked.grid.adaptive:
+        return (yield from in_run(vna, robot, checked, follow(vna, robot, checked, index), md))
+    body = converge(vna, robot, checked, index, samples)
+    return (yield from subs_wrapper(in_run(vna, robot, checked, body, md), samples))

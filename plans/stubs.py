@@ -1,7 +1,8 @@
 """The pieces that scans are made of."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
@@ -11,9 +12,11 @@ from bluesky import preprocessors as bpp
 from bluesky.utils import FailedStatus, MsgGenerator, short_uid
 from ophyd import Component, Device, Signal
 
+from nearfar.analysis.aut import AUT
 from nearfar.analysis.documents import describe_setup
 from nearfar.analysis.errors import NearfarWarning
-from nearfar.devices import VNA, Robot
+from nearfar.analysis.probes import Probe
+from nearfar.devices import VNA, Robot, Sweep
 from nearfar.devices.signals import Reading
 from nearfar.plans.checks import Preflight
 from nearfar.plans.route import END, RETURN
@@ -24,6 +27,18 @@ class Planned(Device):
 
     pose = Component(Reading)
     blocked = Component(Reading)
+
+
+@contextmanager
+def holding(vna: VNA, robot: Robot, sweep: Sweep, aut: AUT, probe: Probe) -> Iterator[None]:
+    """Use a sweep, an AUT and a probe for the length of one plan."""
+    before = vna.sweep, robot.aut, robot.probe
+    vna.sweep, robot.aut, robot.probe = sweep, aut, probe
+    try:
+        yield
+    finally:
+        vna.release()
+        vna.sweep, robot.aut, robot.probe = before
 
 
 def record(stream: str, readables: Sequence[Any]) -> MsgGenerator[None]:

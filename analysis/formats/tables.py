@@ -17,7 +17,7 @@ from nearfar.analysis.frames import direction, spherical_basis
 from nearfar.analysis.measured_probe import MeasuredProbe
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.poses import BadPose, Poses
-from nearfar.analysis.probes import IDEAL, UnknownProbe, named_probe
+from nearfar.analysis.probes import IDEAL, Dipole, UnknownProbe, named_probe
 from nearfar.analysis.scan import Quantity, Scan
 from nearfar.analysis.units import GHZ, MM, in_ghz, in_mm
 
@@ -87,7 +87,11 @@ def write_poses(poses: Poses, path: str | Path) -> None:
 
 def write_samples(scan: Scan, path: str | Path) -> None:
     notes = {**scan.metadata, **aut_notes(scan.aut), "quantity": scan.quantity}
-    if scan.probe != IDEAL:
+    if scan.background is not None:
+        notes["background"] = "subtracted"
+    if scan.quantity == "s11" and isinstance(scan.probe, Dipole) and scan.probe.length:
+        notes["scatterer_length_mm"] = f"{scan.probe.length / MM:g}"
+    elif scan.probe != IDEAL:
         notes["probe"] = scan.probe.name
     if scan.position_error is not None:
         notes["position_error_mm"] = f"{scan.position_error / MM:g}"
@@ -162,7 +166,10 @@ def aut_notes(aut: AUT) -> dict[str, str]:
 
 
 def _with_probe(scan: Scan, notes: dict[str, str]) -> Scan:
-    name = notes.pop("probe", "ideal")
+    wire = take_numbers(notes, "scatterer_length_mm", 1)
+    name = notes.pop("probe", "ideal" if wire is None else f"wire:{wire[0]}")
+    if notes.pop("background", "") == "subtracted":
+        scan = replace(scan, background=np.zeros(len(scan.frequencies), complex))
     if probe := named_probe(name):
         return replace(scan, probe=probe)
     return replace(scan, probe=UnknownProbe(name))

@@ -1,6 +1,7 @@
 """From a Scan to a Pattern."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import get_args
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from nearfar.analysis.background import subtract_background
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.formats import read_background, read_probe
-from nearfar.analysis.gating import Gate, apply_gate
+from nearfar.analysis.gating import Gate, apply_gate, gated_if_useful
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.probes import Probe
 from nearfar.analysis.scan import Scan
@@ -24,7 +25,7 @@ def transform(
     frequencies: ArrayLike | None = None,
     probe: Probe | str | Path | None = None,
     background: Scan | str | Path | None = None,
-    gate: Gate | bool = False,
+    gate: Gate | bool | None = None,
     currents: CurrentKind | None = None,
     degree: int | None = None,
     order: int | None = None,
@@ -43,7 +44,8 @@ def transform(
     background
         A scan, or its file, to subtract first.
     gate
-        A time gate, or True for an automatic one.
+        A time gate, True for an automatic one, or False for none. By default only a one-port scan is gated, and
+        only if its sweep shows echoes that it can part from the wire's.
     currents
         What "equivalence" radiates. Giving it makes "auto" take that method.
     degree, order
@@ -52,22 +54,44 @@ def transform(
     """
     if method not in get_args(Method):
         raise InputError(f"method {method!r} is not one of {', '.join(get_args(Method))}")
+    scan = corrected(scan, frequencies=frequencies, probe=probe, background=background, gate=gate)
+    radiate = partial(by_method, method=method, currents=currents, degree=degree, order=order)
     if scan.quantity == "s11":
-        raise InputError("the scan holds S11, and this method needs a transmission (S21 or S12)")
-    if probe is not None:
-        scan = replace(scan, probe=probe if isinstance(probe, Probe) else read_probe(probe))
-    if background is not None:
-        scan = subtract_background(
-            scan, background if isinstance(background, Scan) else read_background(background)
-        )
-    if gate:
-        scan = apply_gate(scan, Gate() if gate is True else gate)
-    if frequencies is not None:
-        scan = scan.at(frequencies)
-    pattern = by_method(scan, method, currents=currents, degree=degree, order=order)
+        from nearfar.analysis.one_port.method import one_port_pattern
+
+        pattern = one_port_pattern(scan, radiate)
+    else:
+        pattern = radiate(scan)
     doubts = (*scan.warnings, *pattern.warnings)
     if spoiled := [f for f in scan.frequencies if f in scan.spoiled]:
         doubts += (
             f"time gating has spoiled the results near the band's edges, at {len(spoiled)} frequencies",
         )
     return replace(pattern, warnings=doubts, spoiled=scan.spoiled, absolute=scan.quantity == "field")
+
+
+def corrected(
+    scan: Scan,
+    *,
+    frequencies: ArrayLike | None = None,
+    probe: Probe | str | Path | None = None,
+    background: Scan | str | Path | None = None,
+    gate: Gate | bool | None = None,
+) -> Scan:
+    """The samples as `transform` takes them, given the same keywords."""
+    if probe is not None:
+        scan = replace(scan, probe=probe if isinstance(probe, Probe) else read_probe(probe))
+    if isinstance(background, Scan):
+        scan = subtract_background(scan, background)
+    elif background is not None:
+        if Path(background).suffix.lower() == ".s1p" and scan.quantity != "s11":
+            raise InputError(
+                f"{background} is an empty S11, but the scan holds {scan.quantity}: if it is a one-port scan, "
+                "say so in its table with `# quantity: s11`"
+            )
+        scan = subtract_background(scan, read_background(background))
+    if gate:
+        scan = apply_gate(scan, Gate() if gate is True else gate)
+    elif gate is None and scan.quantity == "s11" and scan.background is not None:
+        scan = gated_if_useful(scan)
+    return scan if frequencies is None else scan.at(frequencies)

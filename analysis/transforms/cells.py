@@ -37,23 +37,33 @@ def voronoi_areas(points: Real, triangles: Index) -> tuple[Real, Real]:
     return np.bincount(triangles.ravel(), shares.ravel(), len(points)), np.sqrt(opposite.max(axis=1))
 
 
-def _lines(values: Real) -> tuple[Index, Real] | None:
-    """Each value's line and the lines' positions, if the values gather tightly on a few."""
+def grid_lines(values: Real, gaps: bool = False) -> tuple[Index, Real] | None:
+    """Each value's line and the lines' positions, if the values gather tightly on a few.
+
+    With `gaps`, the lines must be evenly spaced, and missing ones are put back.
+    """
     ordered = np.sort(values)
-    gaps = np.diff(ordered)
-    if not gaps.any():
+    jumps = np.diff(ordered)
+    if not jumps.any():
         return None
-    breaks = np.flatnonzero(gaps > gaps.max() / 4)
+    breaks = np.flatnonzero(jumps > jumps.max() / (8 if gaps else 4))
     first, last = ordered[np.append(0, breaks + 1)], ordered[np.append(breaks, -1)]
-    if (last - first).max() > gaps[breaks].min() / 10:
+    if (last - first).max() > jumps[breaks].min() / (2 if gaps else 10):
         return None
     line = np.searchsorted(first, values, side="right") - 1
-    return line, np.bincount(line, values) / np.bincount(line)
+    places = np.bincount(line, values) / np.bincount(line)
+    if not gaps:
+        return line, places
+    steps = np.diff(places) / np.median(np.diff(places))
+    if abs(steps - np.rint(steps)).max() > 0.25 or steps.min() < 0.5:
+        return None
+    number = np.append(0, np.cumsum(np.rint(steps))).astype(int)
+    return number[line], np.interp(np.arange(number[-1] + 1), number, places)
 
 
 def _lattice_cells(points: Real) -> Cells | None:
     """A complete rectangular grid needs no triangulation, which would cost more than the transform."""
-    columns, rows = _lines(points[:, 0]), _lines(points[:, 1])
+    columns, rows = grid_lines(points[:, 0]), grid_lines(points[:, 1])
     if columns is None or rows is None:
         return None
     (i, x), (j, y) = columns, rows

@@ -33,7 +33,9 @@ ProbeName = Annotated[
     option(metavar="NAME|FILE", help="ideal, wr28, waveguide:W,H, dipole:LENGTH, or a pattern file."),
 ]
 Background = Annotated[str | None, option(metavar="FILE|RUN", help="Subtract this first.")]
-GateChoice = Annotated[str | None, option(metavar="auto|CENTRE_NS,SPAN_NS", help="Gate every trace in time.")]
+GateChoice = Annotated[
+    str | None, option(metavar="auto|off|CENTRE_NS,SPAN_NS", help="Gate every trace in time.")
+]
 Plots = Annotated[Path | None, option(metavar="DIR", help="Write the figures into this folder.")]
 
 

@@ -18,6 +18,8 @@ COLUMNS = {
     "side_lobe_db": ("side lobe\ndB", ".1f"),
     "cross_polar_db": ("cross\ndB", ".1f"),
     "axial_ratio_db": ("axial\ndB", ".1f"),
+    "snr_db": ("SNR\ndB", ".0f"),
+    "dynamic_range_db": ("range\ndB", ".0f"),
     "residual_db": ("residual\ndB", ".0f"),
     "radiated_power_w": ("power\nW", ".4g"),
 }

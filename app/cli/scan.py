@@ -13,6 +13,7 @@ import nearfar
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.formats.tables import read_poses, write_poses
+from nearfar.analysis.poses import Pose
 from nearfar.analysis.transforms import Method
 from nearfar.analysis.units import MM
 from nearfar.cli.options import (
@@ -171,6 +172,65 @@ def box(
         bottom=bottom * MM,
         step=metres(step),
         tilt=tilt_of("--tilt", tilt),
+    )
+
+
+@scan_command
+def adaptive(
+    lab: "Range",
+    radius: Annotated[float, option(metavar="MM", help="Of the sphere.")],
+    cap: Annotated[float, typer.Option(metavar="DEG", help="The cap's half-angle.")] = 60,
+    tolerance: Annotated[float, typer.Option(metavar="DB", help="On the directivity.")] = 0.1,
+    pattern_tolerance: Annotated[float, typer.Option(metavar="DB", help="Error relative to the peak.")] = -35,
+    most: Annotated[
+        int | None, option(metavar="N", help="Positions. Default: four times the minimal grid's.")
+    ] = None,
+    tilt: SurfaceTilt = None,
+) -> "Grid":
+    """A spherical cap, until the far field has settled."""
+    from nearfar.plans import Tolerance, adaptive_grid
+
+    return adaptive_grid(
+        *_subject(lab),
+        radius=radius * MM,
+        cap=math.radians(cap),
+        tolerance=Tolerance(tolerance, pattern_tolerance),
+        most=most,
+        tilt=tilt_of("--tilt", tilt),
+    )
+
+
+@scan_command
+def one_port(
+    lab: "Range",
+    size: Annotated[str, option(metavar="MM[,MM]", help="The plane's side, or its width and height.")],
+    distance: Distance,
+    step: Annotated[
+        float | None, option(metavar="MM", help="Default: a quarter wavelength at the top frequency.")
+    ] = None,
+    tilt: SurfaceTilt = None,
+    wire: Annotated[float | None, option(metavar="MM", help="Its length. Default: from probe.model.")] = None,
+    park: Annotated[
+        str | None, option(metavar="X,Y,Z", help="Where the wire waits for the empty S11, in mm.")
+    ] = None,
+    every: Annotated[int, typer.Option(metavar="N", help="Poses between two empty traces.")] = 500,
+) -> "Grid":
+    """A plane, with a wire in place of the probe, from the AUT's own S11."""
+    from nearfar.plans.one_port import choose_wire, one_port_grid
+
+    aut, top = _subject(lab)
+    lab.robot.probe = probe = choose_wire(lab.robot, top, metres(wire))
+    lab.vna.parameter.put("S11")
+    return one_port_grid(
+        aut,
+        top,
+        wire=probe.length,
+        distance=distance * MM,
+        size=numbers("--size", size, 1, 2) * MM,
+        step=metres(step),
+        tilt=tilt_of("--tilt", tilt),
+        park=None if park is None else Pose(*(numbers("--park", park, 3) * MM).tolist()),
+        every=every,
     )
 
 

@@ -46,7 +46,7 @@ def corrections(probe: str | None, background: str | None, gate: str | None) -> 
     if background is not None:
         settings["background"] = nearfar.read_run(background) if is_run(background) else background
     if gate is not None:
-        settings["gate"] = gate_of(gate)
+        settings["gate"] = gate != "off" and gate_of(gate)
     return settings
 
 

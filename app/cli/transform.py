@@ -1,15 +1,13 @@
 """`nearfar transform`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import typer
 
 import nearfar
-from nearfar.analysis import IDEAL, StorageError, write_pattern
-from nearfar.analysis import transform as transform_scan
-from nearfar.analysis.pattern import Pattern
+from nearfar.analysis import StorageError, write_pattern
 from nearfar.cli.options import Json, Plots, option
 from nearfar.cli.output import print_summary, say, warn
 from nearfar.cli.source import Analysis, analysis_command, is_run
@@ -24,6 +22,7 @@ def transform(
         Path | None, option("--output", "-o", metavar="PATTERN_FILE", help="Write the pattern.")
     ] = None,
     plots: Plots = None,
+    reference: Annotated[Path | None, option(metavar="PATTERN_FILE", help="Draw it under the cuts.")] = None,
     as_json: Json = False,
 ) -> None:
     """Compute the far field and its figures of merit."""
@@ -33,7 +32,10 @@ def transform(
         write_pattern(pattern, output, *np.radians([theta_step, phi_step]))
         say(f"Wrote the pattern to {output}")
     if plots:
-        _draw(analysis, pattern, plots)
+        from nearfar.analysis.plots import save_figures
+
+        truth = None
+        save_figures(pattern, analysis.scan(), plots, settings=analysis.settings, reference=truth)
         say(f"Wrote the figures to {plots}")
     if is_run(analysis.source):
         from nearfar.stored import keep_result
@@ -44,22 +46,3 @@ def transform(
         except StorageError as fault:
             warn(f"the result was not stored with the run: {fault}")
     print_summary(summary, as_json)
-
-
-def _draw(analysis: Analysis, pattern: Pattern, folder: Path) -> None:
-    from nearfar.analysis import plots
-    from nearfar.analysis.plots.display import save
-    from nearfar.analysis.plots.modes import plot_modes
-
-    scan, settings = analysis.scan(), analysis.settings
-    plots.save_figures(pattern, scan, folder)
-    if pattern.method == "spherical":
-        save(plot_modes(pattern), folder / "modes.png")
-    if gate := settings.get("gate"):
-        save(plots.plot_time_domain(scan, gate), folder / "time_domain.png")
-    if settings.get("probe", scan.probe.name) != IDEAL.name:
-        middle = pattern.frequencies[pattern.index()]
-        ideal: dict[str, Any] = {"probe": IDEAL, "frequencies": middle}
-        plain = transform_scan(scan, **settings | ideal)
-        figure = plots.plot_cuts(pattern, other=plain, labels=("compensated", "not compensated"))
-        save(figure, folder / "compensation.png")

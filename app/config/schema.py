@@ -150,7 +150,7 @@ class Echo(Section):
 
 
 class Simulation(Section):
-    antenna: Literal["horn", "aperture", "array", "dipole"]
+    antenna: Literal["horn", "two-horns", "aperture", "array", "dipole"]
     aperture_mm: tuple[Positive, Positive]
     elements: tuple[Count, Count]
     axis: Vector
@@ -163,6 +163,8 @@ class Simulation(Section):
     drift_db_per_hour: Number
     drift_deg_per_hour: Number
     echoes: list[Echo] = []
+    reflections: list[Echo] = []
+    clutter_db: OrNone
     real_time: bool
     seed: Annotated[int, Field(ge=0)]
 

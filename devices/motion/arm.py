@@ -11,6 +11,8 @@ from nearfar.devices.motion.cell import Cell
 from nearfar.devices.motion.kinematics import wrap
 from nearfar.devices.motion.models import ArmModel, Capsule
 
+WIRE_RADIUS = 5e-4
+
 
 def translation(x: float, y: float, z: float) -> Real:
     matrix = np.eye(4)
@@ -23,21 +25,25 @@ class Tool:
     """The probe and its mount, in metres.
 
     `tip` is the probe's frame (looking along z, polarised along y) in the flange's. The probe is a rod that
-    runs back from the tip, and the mount a thicker one from there to the flange.
+    runs back from the tip, and the mount a thicker one from there to the flange. With a `wire` of
+    some length across the tip, the rod is its stand.
     """
 
     tip: Real = field(default_factory=lambda: translation(0, 0, 0.15))
     probe_length: float = 0.1
     probe_radius: float = 0.005
     mount_radius: float = 0.03
+    wire: float = 0.0
 
     @property
     def capsules(self) -> tuple[Capsule, ...]:
         tip = self.tip[:3, 3]
+        across = self.wire / 2 * self.tip[:3, 1]
         root = tip - self.probe_length * self.tip[:3, 2]
         return (
             Capsule("mount", 6, np.zeros(3), root, self.mount_radius),
-            Capsule("probe", 6, root, tip, self.probe_radius),
+            Capsule("stand" if self.wire else "probe", 6, root, tip, self.probe_radius),
+            *([Capsule("wire", 6, tip - across, tip + across, WIRE_RADIUS)] if self.wire else []),
         )
 
 

@@ -13,6 +13,7 @@ from nearfar.devices.motion.collisions import Collisions
 from nearfar.devices.motion.kinematics import CONFIGURATIONS, wrap
 
 RETREATS = (0.03, 0.1, 0.25)  # how far the probe backs away for a detour, in metres
+HUBS, HUB_ROOM = 120, 0.02  # random postures for the last resort, and their room to spare in metres
 OUT_OF_REACH = "it is out of the arm's reach"
 
 
@@ -116,7 +117,9 @@ class Planner:
         paths = [np.array([start, *via, goal]) for via in detours]
         paths = [path[~np.isnan(path).any(axis=1)] for path in paths]
         paths.sort(key=lambda path: Path(self.arm, path).duration)
-        return next((Path(self.arm, path) for path in paths if len(path) > 2 and self._clear(path)), None)
+        return next(
+            (Path(self.arm, path) for path in paths if len(path) > 2 and self._clear(path)), None
+        ) or self._search(start, goal)
 
     def path_to_pose(self, start: Real, pose: Poses) -> Path:
         """A checked path to one pose, in the present configuration if that will do."""
@@ -147,6 +150,19 @@ class Planner:
                 f"where the arm stands now, {self.collisions.cause(joints)}: guide it clear by hand or with "
                 "its own controls, or correct the cell and the frames"
             )
+
+    def _search(self, start: Real, goal: Real) -> Path | None:
+        """A way through one or two postures drawn at random between the ends, always from the same seed."""
+        random, (low, high) = np.random.default_rng(0), self.arm.limits.T
+        hubs = start + random.random((HUBS, 6)) * (goal - start) + random.normal(0, 0.5, (HUBS, 6))
+        hubs = np.clip(hubs, low, high)
+        hubs = hubs[self.collisions.spare(hubs).min(axis=1) > HUB_ROOM]
+        outs, ins = (hubs[self.collisions.clear(np.tile(end, (len(hubs), 1)), hubs)] for end in (start, goal))
+        paths = [Path(self.arm, np.array([start, a, b, goal])) for a in outs[:12] for b in ins[:12]]
+        return next(
+            (path for path in sorted(paths, key=lambda p: p.duration) if self._clear(path.waypoints[1:3])),
+            None,
+        )
 
     def _clear(self, waypoints: Real) -> bool:
         low, high = self.arm.limits.T

@@ -9,6 +9,7 @@ import numpy as np
 from nearfar.analysis.arrays import Complex, Real
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.poses import Poses
+from nearfar.analysis.probes import Probe
 from nearfar.devices.motion.arm import Arm
 from nearfar.devices.motion.kinematics import CONFIGURATIONS
 from nearfar.devices.motion.planner import Planner
@@ -98,11 +99,14 @@ class SimulatedArm(RobotDriver):
 
 
 class SimulatedVNA(VNADriver):
-    """Reads the simulated range at whatever pose `locate` gives."""
+    """Reads the simulated range at the pose that `locate` gives, with the probe that `carried` gives."""
 
     simulated = True
 
-    def __init__(self, simulation: SimulatedRange, locate: Callable[[], Poses]) -> None:
+    def __init__(
+        self, simulation: SimulatedRange, locate: Callable[[], Poses], carried: Callable[[], Probe]
+    ) -> None:
+        self._carried, self._epoch = carried, time.time()
         self.simulation, self._locate, self._sweep = simulation, locate, Sweep()
 
     def connect(self) -> str:
@@ -115,7 +119,12 @@ class SimulatedVNA(VNADriver):
     def measure(self) -> Complex:
         if self.simulation.real_time:
             time.sleep(self._sweep.duration)
+        self.simulation.probe = self._carried()
         return self.simulation.measure(self._locate(), self._sweep)
+
+    def now(self) -> float:
+        """Modelled time, which runs ahead of the clock at full speed."""
+        return self._epoch + self.simulation.clock
 
     def release(self) -> None:
         """There is no front panel to hand back."""

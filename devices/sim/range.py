@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nearfar.analysis.arrays import Complex, Real
-from nearfar.analysis.frames import Tilt, Z, direction, spherical_basis
+from nearfar.analysis.frames import Tilt, Z, direction, dot, spherical_basis
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.poses import Poses
-from nearfar.analysis.probes import IDEAL, Probe
+from nearfar.analysis.probes import IDEAL, Dipole, Probe
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.units import C0, wavenumber
 from nearfar.devices.sim.antennas import Antenna
@@ -44,6 +44,11 @@ class SimulatedRange:
         Per hour of modelled time; the phase in radians.
     reflection, efficiency
         The AUT's own S11, and the share of the accepted power that it radiates.
+    reflections
+        More of S11, from inside the AUT or from the room: here the levels and delays are absolute.
+    clutter_db, clutter_behind
+        If the probe is a wire, S11 holds its echo, and the arm's: that of a wire this much stronger and this far
+        behind it.
     real_time
         Whether moves and sweeps take the time that they would.
     """
@@ -59,6 +64,9 @@ class SimulatedRange:
     real_time: bool = False
     seed: int = 0
     probe: Probe = IDEAL
+    reflections: tuple[Echo, ...] = ()
+    clutter_db: float = -np.inf
+    clutter_behind: float = 0.1
     clock: float = field(default=0.0, init=False)  # modelled seconds
 
     def __post_init__(self) -> None:
@@ -70,7 +78,7 @@ class SimulatedRange:
         frequencies, reception = sweep.frequencies, self._reception(sweep.frequencies)
         pose = replace(pose, position=pose.position + self._random.normal(0, self.position_error, 3))
         if sweep.parameter == "S11":
-            trace = np.full(len(frequencies), self.reflection, complex)
+            trace = self._reflection(pose, reception)
         else:
             echoes = sum(self._echo(echo, pose, reception) for echo in self.echoes)
             trace = self._scale(reception) * (reception.reaction(pose) + echoes)
@@ -114,6 +122,25 @@ class SimulatedRange:
     def _scale(self, reception: Reception) -> Real:
         """S21 for each V/m that the probe reads."""
         return np.sqrt((1 - abs(self.reflection) ** 2) * self.efficiency) * reception.probe_drive / 4
+
+    def _reflection(self, pose: Poses, reception: Reception) -> Complex:
+        frequencies = reception.frequencies
+        trace = np.full(len(frequencies), self.reflection, complex)
+        for echo in self.reflections:
+            trace += 10 ** (echo.level_db / 20) * np.exp(-2j * np.pi * frequencies * echo.delay)
+        if not (isinstance(self.probe, Dipole) and self.probe.length):
+            return trace
+        # A shorted wire sends back 2 R / Z of what a matched one would receive; Z is that of a thin dipole.
+        half = wavenumber(frequencies) * self.probe.length / 2
+        resistance = 73 * (half / (np.pi / 2)) ** 2.4
+        strength = (
+            -2 * resistance / (resistance + 1j * (42 - 200 / np.tan(half))) * self._scale(reception) ** 2
+        )
+        trace += strength * reception.reaction(pose) ** 2
+        if self.clutter_db > -np.inf:
+            field = reception.field(pose.position - self.clutter_behind * pose.look)[:, 0]
+            trace += 10 ** (self.clutter_db / 20) * strength * dot(field, field)
+        return trace
 
     def _echo(self, echo: Echo, pose: Poses, reception: Reception) -> Complex:
         towards, length = direction(*echo.towards), C0 * echo.delay + ECHO_REFERENCE[2]

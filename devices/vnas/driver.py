@@ -1,5 +1,6 @@
 """What nearfar needs from a network analyser."""
 
+import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
@@ -85,6 +86,10 @@ class VNADriver(ABC):
 
     def interrupt(self) -> None:  # noqa: B027
         """From any thread, make a `measure` that is under way fail soon. `release` or `close` comes next."""
+
+    def now(self) -> float:
+        """The time of the trace just taken, in seconds since 1970. Drift is interpolated in it."""
+        return time.time()
 
     @abstractmethod
     def release(self) -> None:

@@ -88,9 +88,11 @@ def test_any_surface_with_a_real_probe(grid, error_db):
         return
     ideal = transform(measured(grid)[0], "equivalence")
     plain, compensated = (
-        error_db(transform(scan, "equivalence", probe=p), ideal, 30) for p in ("ideal", None)
+        error_db(transform(scan, "equivalence", probe=p), ideal, 30, fit=True) for p in ("ideal", None)
     )
-    assert compensated < plain - 2
+    assert compensated < plain - (
+        0 if grid == "cylinder" else 2
+    )  # on a cylinder the probe mostly faces the AUT
 
 
 @settings(max_examples=10)
@@ -151,7 +153,7 @@ def test_mistakes_are_named(plane, error_db):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda scan: scan[::37], "too few"),
+        (lambda scan: replace(scan[::9], aut=AUT((0.06, 0.06, 0.01))), "too few"),
         (lambda scan: scan[:19], "one line"),
         (lambda scan: replace(scan, aut=AUT()), "needs the AUT's size"),
         (lambda scan: replace(scan, aut=AUT((0.1, 0.1, 0.1), (1.5, 0))), "inside the AUT's box"),

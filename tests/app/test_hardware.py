@@ -37,7 +37,7 @@ def test_align_writes_the_base_and_keeps_the_comments(cli, tmp_path, monkeypatch
     monkeypatch.setenv("NEARFAR_CONFIG", str(tmp_path / "range.toml"))
     (tmp_path / "bad.csv").write_text(TOUCHES + "50,50,0,50,-670,40\n")
     assert "point 4 is missed" in cli("align --write --points", tmp_path / "bad.csv").err
-    assert nearfar.load_config().frames.base_mm == (-750, 0, -50)
+    assert nearfar.load_config().frames.base_mm == (-750, 0, -75)
     (tmp_path / "touches.csv").write_text(TOUCHES)
     assert cli("align --write --json --points", tmp_path / "touches.csv").json["residual_mm"] < 1e-6
     frames = nearfar.load_config().frames
@@ -50,7 +50,7 @@ def test_guided_alignment_reads_the_arm(cli, monkeypatch):
     poses = iter(Pose(*point) for point in np.array([[0, 0, 0], [100, 0, 0], [0, 80, 0]]) / 1e3)
     monkeypatch.setattr(Robot, "position", property(lambda self: next(poses)))
     monkeypatch.setattr(sys, "stdin", io.StringIO("5,0,0\noops\n105,0,0\n5,80,0\n\n"))
-    assert cli("align --json").json["base_mm"] == [-745, 0, -50]
+    assert cli("align --json").json["base_mm"] == [-745, 0, -75]
 
 
 def test_a_manual_move_is_checked(cli):

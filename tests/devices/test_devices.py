@@ -33,7 +33,7 @@ def test_stock_plans(bench):
 @pytest.mark.parametrize(
     ("target", "words"),
     [
-        ((0.1, 0, -0.06), "under the table"),
+        ((0.1, 0, -0.1), "under the table"),
         ((0, 0, -0.01), "inside the AUT"),
         ((0, 0, 0.006), "probe is too close to the AUT"),
         ((2, 0, 0.1), "out of the arm's reach"),

@@ -107,7 +107,7 @@ def test_the_time_estimate_is_what_the_simulated_range_takes(bench):
 
 
 def test_poses_out_of_bounds_are_refused_or_recorded_as_missing(bench):
-    lab, poses = bench(), [Pose(0, 0, 0.04), Pose(0.1, 0, -0.07), Pose(0, 0, -0.01), Pose(0.01, 0, 0.04)]
+    lab, poses = bench(), [Pose(0, 0, 0.04), Pose(0.1, 0, -0.1), Pose(0, 0, -0.01), Pose(0.01, 0, 0.04)]
     with pytest.raises(InputError, match=r"2 of 4 .* under the table .* inside the AUT"):
         lab.RE(pose_scan(lab.vna, lab.robot, poses))
     assert lab.documents == []
@@ -209,7 +209,7 @@ def test_a_failed_scan_resumes_to_a_whole_one(bench):
     assert (lab.last("stop")["exit_status"], lab.last("stop")["reason"]) == ("fail", "the cable fell out")
     assert "20 of 50" in lab.builder().scan().warnings[0]
 
-    moved = bench(frames={"base_mm": [-751, 0, -50]})
+    moved = bench(frames={"base_mm": [-751, 0, -75]})
     with pytest.raises(InputError, match="base frame has changed"):
         moved.RE(resume_scan(moved.vna, moved.robot, lab.documents))
     lab.vna.points.put(7)
@@ -226,14 +226,6 @@ def test_reference_returns_take_the_drift_out(bench):
     lab = bench(simulation={"drift_db_per_hour": 100, "drift_deg_per_hour": 10000})
     lab.RE(planar_scan(lab.vna, lab.robot, **PLANE, reference_every=10))
     assert len(lab.builder().events("reference")) == 6
-    # The simulated range runs faster than the clock, so the events get the times that they stand for.
-    events = sorted(
-        lab.builder().events("primary") + lab.builder().events("reference"), key=lambda e: e["time"]
-    )
-    joints = np.array([event["data"]["robot_joints"] for event in events])
-    steps = lab.robot.arm.travel_time(joints[:-1], joints[1:]) + lab.robot.arm.settle + lab.vna.sweep.duration
-    for event, moment in zip(events, np.append(0, np.cumsum(steps)), strict=True):
-        event["time"] = moment
     scan = lab.builder().scan()
     assert abs(np.angle(scan.drift)).max() > 1
     lab.simulation.drift_db = lab.simulation.drift_phase = 0

@@ -1,5 +1,6 @@
 """What the probe reads from each element of the mesh, with every near-zone term."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +25,14 @@ def probe_elements(poses: Poses, probe: Currents) -> tuple[Real, Complex, Comple
         "nij,ckj->ckni", poses.axes, [probe.position, electric, magnetic / ETA]
     )
     return poses.position + offset.real, electric, magnetic
+
+
+def readings(currents: Currents, poses: Poses, probe: Probe) -> Complex:
+    """What a probe reads from currents at each pose."""
+    position, electric, magnetic = probe_elements(poses, probe.currents(currents.frequency))
+    j, m = currents.moments
+    dual = replace(currents, electric=m / ETA, magnetic=-ETA * j)  # its E is eta H
+    return (dot(currents.field(position), electric) - dot(dual.field(position), magnetic)).sum(axis=0)
 
 
 class Coupling:

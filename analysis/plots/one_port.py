@@ -1,0 +1,99 @@
+"""What a one-port analysis did: the traces in time, the pattern over theta and phi, and the wire's effect."""
+
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from nearfar.analysis.delays import NS, Profile
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.frames import direction
+from nearfar.analysis.gating import AUTOMATIC, Gate, apply_gate, find_gate, response
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.plots import style
+from nearfar.analysis.plots.cuts import cut_angles, outside
+from nearfar.analysis.plots.view import View
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.units import C0, db20, in_ghz
+
+
+def plot_subtraction(scan: Scan, gate: Gate = AUTOMATIC, *, figure: Figure | None = None) -> Figure:
+    """The strongest trace against time: as measured, less its background, and gated, with the gate."""
+    if scan.background is None:
+        raise InputError("no background has been subtracted from this scan")
+    found = find_gate(scan, gate)
+    row = int(np.linalg.norm(scan.values, axis=1).argmax())
+    one, own = scan[row], 2 * np.linalg.norm(scan.poses.position[row]) / C0
+    figure = style.sheet(figure, (8.5, 4.8), f"S11 against time, at pose {row}", scan.aut, found.warnings)
+    axes, period = figure.subplots(), found.profile.period
+    delay = found.centre - own + np.linspace(-0.1, 0.9, 1500) * min(period, 5 * found.span + 2 * own)
+    curves = (
+        (replace(one, values=one.values + scan.background), style.GREY, "As measured"),
+        (one, style.ORANGE, "Less the empty S11"),
+        (apply_gate(scan, found.gate)[row], style.BLUE, "And gated"),
+    )
+    levels = [Profile.of(trace).level(delay) for trace, _, _ in curves]
+    for level, (_, colour, text) in zip(levels, curves, strict=True):
+        axes.plot((delay + own) / NS, level, color=colour, linewidth=1.2, label=text)
+    shape = response(found.matrix, (delay - found.centre) / period)[len(scan.frequencies) // 2]
+    axes.plot((delay + own) / NS, db20(shape), "--", color=style.GREEN, linewidth=1.2, label="Gate")
+    axes.set(xlim=(delay[[0, -1]] + own) / NS, ylim=(levels[1].max() - 60, 5))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, fontsize=8, frameon=False)
+    style.label(axes, "Two-way delay (ns)", "|S11| (dB)", grid=True)
+    return figure
+
+
+def plot_theta_phi(
+    pattern: Pattern, frequency: float | None = None, *, figure: Figure | None = None
+) -> Figure:
+    """The total field over theta and phi in the range frame, with the edge of the valid region."""
+    theta, phi = pattern.grid(np.radians(0.5), np.radians(1))
+    frequency = float(pattern.frequencies[pattern.index(frequency)])
+    field = np.linalg.norm(pattern.field(theta[:, None], phi, frequency), axis=0)
+    figure = style.sheet(
+        figure, (8.5, 4.8), f"Far field at {in_ghz(frequency)}", pattern.aut, pattern.warnings
+    )
+    axes, valid = figure.subplots(), pattern.valid(theta[:, None], phi)
+    image = style.level_map(axes, db20(field / field.max()), (0, 360, 0, np.degrees(theta[-1])))
+    if valid.any() and not valid.all():
+        axes.contour(
+            np.degrees(phi), np.degrees(theta), valid, [0.5], colors="white", linestyles="--", linewidths=1
+        )
+    axes.set(aspect="auto", xticks=range(0, 361, 45))
+    style.label(axes, "φ (deg)", "θ (deg)", "Dashed: the edge of the valid region" if not valid.all() else "")
+    style.colour_bar(figure, image, axes, style.LEVEL_LABEL)
+    return figure
+
+
+def plot_planes(
+    patterns: dict[str, Pattern], frequency: float | None = None, *, figure: Figure | None = None
+) -> Figure:
+    """Co-polar E- and H-plane cuts of named patterns, each over its own peak, in the first one's frame."""
+    first = next(iter(patterns.values()))
+    co, aut = first.polarisation, replace(first.aut, polarisation=first.polarisation)
+    frequency = float(first.frequencies[first.index(frequency)])
+    views = [View(replace(pattern, aut=aut), frequency) for pattern in patterns.values()]
+    title = f"Principal cuts at {in_ghz(frequency)}{style.frame_note(aut)}"
+    figure = style.sheet(figure, (9.5, 4.6), title, aut, first.warnings)
+    e_plane = np.degrees(co) if isinstance(co, float) else 0 if co == "horizontal" else 90
+    theta = cut_angles(views[0])[1]
+    theta = theta[abs(theta) <= 90]
+    panels = figure.subplots(1, 2, sharey=True)
+    looks = (style.BLUE, 2.2), (style.ORANGE, 1.2), ("black", 0.8)
+    for axes, name, phi in zip(panels, "EH", (e_plane % 180, (e_plane + 90) % 180), strict=True):
+        directions = direction(np.radians(theta), np.radians(phi))
+        for view, text, (colour, width) in zip(views, patterns, looks, strict=False):
+            level, valid = db20(view.components(directions, "co-cross")["co"]), view.valid(directions)
+            axes.plot(theta, np.where(valid, level, np.nan), color=colour, linewidth=width, label=text)
+            axes.plot(theta, np.where(outside(valid), level, np.nan), ":", color=colour, linewidth=1)
+        axes.set(xlim=(-90, 90), ylim=(-style.RANGE_DB, 2), xticks=range(-90, 91, 30))
+        heading = f"φ = {phi:.0f}°" if co in ("rhcp", "lhcp") else f"{name}-plane, φ = {phi:.0f}°"
+        style.label(
+            axes,
+            "θ (deg); dotted outside the valid region",
+            style.LEVEL_LABEL * (name == "E"),
+            heading,
+            grid=True,
+        )
+    panels[0].legend(fontsize=8, loc="upper left")
+    return figure
