@@ -10,9 +10,8 @@ from nearfar.analysis.frames import Z, angles, axes_about, dot, unit
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.region import Covered, Region
 from nearfar.analysis.sphere import equiangular_bands, fibonacci, gauss_legendre
-from nearfar.analysis.transforms.surface import HOLE
+from nearfar.analysis.transforms.surface import HOLE, merge_places
 
-SAME = 1e-5  # radians
 SLACK = 0.02  # of a step: how far a recorded direction may lie from its place on a grid
 
 
@@ -28,25 +27,9 @@ class Cover:
 
 
 def places_of(poses: Poses) -> tuple[Index, Real]:
-    """Gather the samples that were taken in one direction: each sample's place, and the places' unit vectors.
-
-    Rings crowd together at a pole, so nearness will not do: a sample joins only its repeats, and the nearest
-    one in the other polarisation.
-    """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-    from scipy.spatial import KDTree
-
-    rays, p, own = unit(poses.position), poses.polarisation, np.arange(len(poses))
-    tree = KDTree(rays)
-    distance, near = tree.query(rays, k=range(1, min(12, len(rays)) + 1))
-    step = np.median(distance[:, :5][:, -1])
-    crossed = (abs(dot(p[near], p[:, None])) < 0.5) & (distance < step / 8)
-    partner = near[own, crossed.argmax(axis=1)]  # with none, itself or a repeat
-    pairs = np.vstack([tree.query_pairs(SAME, output_type="ndarray"), np.column_stack([own, partner])])
-    links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(rays),) * 2)
-    place = connected_components(links, directed=False)[1]
-    return place, unit(np.stack([np.bincount(place, x) for x in rays.T], axis=1))
+    """Gather the samples that were taken in one direction: each sample's place, and the places' unit vectors."""
+    place, centres = merge_places(unit(poses.position), poses.polarisation)
+    return place, unit(centres)
 
 
 def cover_of(rays: Real, boresight: Real = Z) -> Cover:

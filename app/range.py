@@ -13,6 +13,7 @@ from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.transforms import transform
 from nearfar.assembly import build_devices
+from nearfar.claim import Claim
 from nearfar.config import RangeConfig, load_config
 from nearfar.engine import make_engine, pause_now
 from nearfar.plans import resume_scan
@@ -31,6 +32,8 @@ class Range:
         The stored runs, and the databroker over them.
     live
         The live analysis: `live.result` is the latest, and `live.settings` are keywords for `transform`.
+    claim
+        Keeps other processes off the range. `claim.take()` holds a simulated one between scans too.
     simulation
         The model that simulated instruments read.
     """
@@ -38,6 +41,9 @@ class Range:
     def __init__(self, config: RangeConfig, confirm: Callable[[str], bool], plots: bool) -> None:
         self.config = config
         self.robot, self.vna, self.simulation = build_devices(config, confirm)
+        self.claim = Claim(config)
+        if self.claim.real:  # a simulated range is claimed only while it scans
+            self.claim.take()
         self.store = open_store(config)
         self.live = LiveFarField(
             history=lambda start: scan_documents(self.store, start["resumes"], start["uid"])
@@ -51,11 +57,12 @@ class Range:
         self.RE = make_engine(
             self.robot,
             self._draw,
-            scan_id_source=lambda md: self.store.next_scan_id(),
+            scan_id_source=self._begin,
             md_normalizer=self._describe,
         )
         self.RE.subscribe(self.store.write)  # first, so that nothing sees a sample that is not on disk
         self.RE.subscribe(self.live)
+        self.RE.subscribe(lambda name, doc: self.claim.release(), "stop")
 
     @property
     def db(self) -> Any:
@@ -91,6 +98,7 @@ class Range:
             self.vna.close()
             self.live.wait()
         finally:
+            self.claim.release(wholly=True)
             self.store.close()
 
     def __enter__(self) -> Self:
@@ -111,6 +119,14 @@ class Range:
         return (
             f"nearfar range: {self.robot.arm.model.name} ({robot}), VNA ({vna}), data in {self.store.folder}"
         )
+
+    def _begin(self, md: dict[str, Any]) -> int:
+        self.claim.take()
+        try:
+            return self.store.next_scan_id()
+        except StorageError:
+            self.claim.release()
+            raise
 
     def _describe(self, md: dict[str, Any]) -> dict[str, Any]:
         """Stock plans, too, record what their analysis needs."""

@@ -9,10 +9,10 @@ import numpy as np
 from nearfar.analysis.arrays import Real
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
+from nearfar.analysis.sphere import GOLDEN_ANGLE
 from nearfar.analysis.transforms.sources.mesh import MARGIN
 from nearfar.analysis.units import C0
 
-GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 OVERSAMPLING = 2.4  # positions for each mode: the surplus averages the noise and checks the fit
 STEEPEST = np.radians(65)  # beyond this, equal steps in sin(theta) would leave the rim bare
 

@@ -1,25 +1,42 @@
-"""All the figures of a result, as files."""
+"""All the figures of a result."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
+from matplotlib.figure import Figure
+
+from nearfar.analysis.gating import AUTOMATIC, FEWEST_GATED, Gate
+from nearfar.analysis.one_port.method import near_field
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.plots.cuts import plot_cuts
 from nearfar.analysis.plots.directivity import plot_directivity
 from nearfar.analysis.plots.display import save
 from nearfar.analysis.plots.lobes import plot_3d
+from nearfar.analysis.plots.modes import plot_modes
 from nearfar.analysis.plots.near_field import plot_near_field
+from nearfar.analysis.plots.one_port import plot_planes, plot_subtraction, plot_theta_phi
 from nearfar.analysis.plots.polar import plot_polar
+from nearfar.analysis.plots.time_domain import plot_time_domain
 from nearfar.analysis.plots.uv import plot_uv
+from nearfar.analysis.probes import IDEAL
 from nearfar.analysis.scan import Scan
+from nearfar.analysis.transforms import corrected, transform
 from nearfar.analysis.transforms.direct import sphere_radius
 
 
-def save_figures(
-    pattern: Pattern, scan: Scan | None, folder: str | Path, frequency: float | None = None
-) -> list[Path]:
-    """Write uv.png, cuts.png, polar.png, pattern_3d.png, directivity.png and, given a scan, near_field.png.
+def result_figures(
+    pattern: Pattern,
+    scan: Scan | None,
+    frequency: float | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    reference: Pattern | None = None,
+) -> dict[str, Figure]:
+    """Every figure that suits a result, by name.
 
-    A spherical scan also gets uv_grid.png, which shows where the samples lie.
+    `settings` are the keywords with which `transform` made the pattern from the scan; they bring the figures
+    of the corrections. A `reference` is drawn under the principal cuts.
     """
     frequency = float(pattern.frequencies[pattern.index(frequency)])
     figures = {
@@ -29,8 +46,51 @@ def save_figures(
         "pattern_3d": plot_3d(pattern, frequency),
         "directivity": plot_directivity(pattern),
     }
+    if pattern.method == "spherical":
+        figures["modes"] = plot_modes(pattern, frequency)
+    planes = {"Measured": pattern}
     if scan is not None:
-        figures["near_field"] = plot_near_field(scan, frequency)
-        if sphere_radius(scan.poses):
-            figures["uv_grid"] = plot_uv(pattern, frequency, grid=scan.poses)
+        chosen: dict[str, Any] = {**(settings or {}), "frequencies": frequency}
+        figures |= _scan_figures(pattern, scan, frequency, chosen)
+        if corrected(scan, probe=chosen.get("probe"), gate=False).probe != IDEAL:
+            chosen["probe"] = IDEAL
+            planes = {"Compensated": pattern, "Not compensated": transform(scan, **chosen)}
+    if len(planes) > 1 or reference is not None:
+        name = "compensation" if len(planes) > 1 else "reference"
+        figures[name] = plot_planes(
+            planes | ({} if reference is None else {"Reference": reference}), frequency
+        )
+    return figures
+
+
+def save_figures(
+    pattern: Pattern,
+    scan: Scan | None,
+    folder: str | Path,
+    frequency: float | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    reference: Pattern | None = None,
+) -> list[Path]:
+    """Write each of `result_figures` to a PNG of its name."""
+    figures = result_figures(pattern, scan, frequency, settings=settings, reference=reference)
     return [save(figure, Path(folder) / f"{name}.png") for name, figure in figures.items()]
+
+
+def _scan_figures(
+    pattern: Pattern, scan: Scan, frequency: float, settings: Mapping[str, Any]
+) -> dict[str, Figure]:
+    figures, gate = {"near_field": plot_near_field(scan, frequency)}, settings.get("gate")
+    if sphere_radius(scan.poses):
+        figures["uv_grid"] = plot_uv(pattern, frequency, grid=scan.poses)
+    ungated = corrected(scan, probe=settings.get("probe"), background=settings.get("background"), gate=False)
+    window = gate if isinstance(gate, Gate) else AUTOMATIC
+    if gate:
+        figures["time_domain"] = plot_time_domain(ungated, window)
+    if scan.quantity == "s11":
+        if len(scan.frequencies) >= FEWEST_GATED:
+            figures["subtraction"] = plot_subtraction(ungated, window)
+        recovered = near_field(corrected(ungated, gate=gate, frequencies=frequency)).scan
+        figures["recovered_field"] = plot_near_field(recovered, frequency)
+        figures["theta_phi"] = plot_theta_phi(pattern, frequency)
+    return figures

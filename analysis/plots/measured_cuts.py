@@ -23,7 +23,7 @@ def plot_measured_cuts(scan: Scan, frequency: float | None = None, *, figure: Fi
         raise InputError(f"the poses do not lie on at most {len(COLOURS)} great circles through one axis")
     band, axes = scan.frequencies, cuts[0].axes
     scan = scan.at(band[np.argmin(abs(band - band[[0, -1]].mean()))] if frequency is None else frequency)
-    place, centres = merge_places(scan.poses.position)
+    place, centres = merge_places(scan.poses.position, scan.poses.polarisation)
     duals, dual_polarised = dual_vectors(scan.poses.polarisation, place)
     field, rays = np.zeros(centres.shape, complex), unit(centres) @ axes
     np.add.at(field, place, duals @ axes * scan.values)

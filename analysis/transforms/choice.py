@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.scan import Scan
+from nearfar.analysis.sphere_cuts import NO_DIRECTIVITY, cuts_of
 from nearfar.analysis.transforms.direct import direct, sphere_radius
 from nearfar.analysis.transforms.equivalence import equivalence
 from nearfar.analysis.transforms.spherical import spherical
@@ -54,6 +55,8 @@ def _automatic(scan: Scan) -> Pattern:
 
 
 def _on_sphere(scan: Scan, radius: float) -> Pattern:
+    if cuts_of(scan.poses, scan.aut.axes[:, 2]):
+        raise InputError(NO_DIRECTIVITY)
     frequency = float(scan.frequencies[-1])
     try:
         layout = sampling_of(scan.poses, scan.aut).layout

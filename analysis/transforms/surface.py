@@ -62,16 +62,23 @@ def polarisation_groups(polarisation: Real) -> list[Index] | None:
     return None if len(left) else sorted(groups, key=len, reverse=True)
 
 
-def merge_places(position: Real) -> tuple[Index, Real]:
-    """Gather the samples taken at one place: each sample's place, and the places' positions."""
+def merge_places(position: Real, polarisation: Real) -> tuple[Index, Real]:
+    """Gather the samples taken at one place: each sample's place, and the places' positions.
+
+    Rings crowd together at a pole, so nearness will not do: a sample joins only its repeats, and the nearest
+    one in another polarisation.
+    """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
-    tree = KDTree(position)
-    # Past up to three samples of the same place, the next neighbour is a step away.
-    step = np.median(tree.query(position, k=[min(5, len(position))])[0])
-    pairs = tree.query_pairs(step / 8, output_type="ndarray")
+    tree, own = KDTree(position), np.arange(len(position))
+    distance, near = tree.query(position, k=range(1, min(12, len(position)) + 1))
+    step = np.median(distance[:, :5][:, -1])  # past up to three samples of the same place
+    crossed = (abs(dot(polarisation[near], polarisation[:, None])) < 0.8) & (distance < step / 8)
+    partner = near[own, crossed.argmax(axis=1)]  # with none, itself or a repeat
+    repeats = tree.query_pairs(1e-5 * abs(position).max(), output_type="ndarray")
+    pairs = np.vstack([repeats, np.column_stack([own, partner])])
     links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(position),) * 2)
     place = connected_components(links, directed=False)[1]
     return place, np.stack([np.bincount(place, x) for x in position.T], axis=1) / np.bincount(place)[:, None]
@@ -102,7 +109,7 @@ def flat_surface(poses: Poses, normal: Real, aut: AUT) -> Surface:
             rim[g] = layer.rim
         dual_polarised = len(groups) == 2
     else:
-        place, centres = merge_places(position)
+        place, centres = merge_places(position, polarisation)
         layers = [cells(centres[:, :2])]
         duals, dual_polarised = dual_vectors(polarisation, place)
         element, rim = duals * layers[0].area[place, None], layers[0].rim[place]
@@ -124,7 +131,7 @@ def curved_surface(poses: Poses, aut: AUT) -> Surface:
     """For any surface that each ray from the origin crosses once at most."""
     from scipy.spatial import ConvexHull, QhullError
 
-    place, centres = merge_places(poses.position)
+    place, centres = merge_places(poses.position, poses.polarisation)
     rays = unit(centres)
     if np.linalg.svd(rays, compute_uv=False)[-1] < 0.01 * np.sqrt(len(rays)) * np.ptp(rays, axis=0).max():
         raise InputError("the poses lie along one cut through the origin, and a far field needs a surface")

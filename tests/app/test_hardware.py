@@ -1,4 +1,5 @@
 import io
+import os
 import subprocess
 import sys
 
@@ -95,3 +96,12 @@ def meca_toml(tmp_path):
         "[probe]\nlength_mm = 40\nmount_radius_mm = 15\n"
     )
     return tmp_path / "meca.toml"
+
+
+def test_a_second_process_is_told_who_holds_the_range():
+    with nearfar.open_range() as lab:
+        lab.claim.take()
+        scan = "scan planar --size 10 --distance 30 --freq 30".split()
+        done = subprocess.run([sys.executable, "-m", "nearfar", *scan], capture_output=True, text=True)
+    assert done.returncode == 2
+    assert f"process {os.getpid()}" in done.stderr.splitlines()[-1]

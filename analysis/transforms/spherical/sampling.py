@@ -62,7 +62,9 @@ def sampling_of(poses: Poses, aut: AUT) -> Sampling:
     boresight, spread = aut.axes[:, 2], np.linalg.eigh(rays.T @ rays)[1].T
     # Rings crowd together at their poles, or else stop short of one: either way, their axis is a principal one.
     ringed = (_rings(rays, axis) for axis in (Z, boresight, spread[2], spread[0]))
-    layout = next((found for found in ringed if found), None) or _scattered(rays, boresight)
+    layout = next((found for found in ringed if found), None) or _scattered(
+        rays, poses.polarisation, boresight
+    )
     if layout.hole > (WIDEST_CAP if layout.hole_axis @ boresight < -0.5 else WIDEST_GAP):
         raise InputError(
             f"`spherical` needs the whole sphere, or all but {np.degrees(WIDEST_CAP):.0f} degrees round the "
@@ -122,10 +124,10 @@ def _rings(rays: Real, axis: Real) -> Layout | None:
     return Layout(axis, place, area, degree, order, float(short.max()), axis if short[0] else -axis)
 
 
-def _scattered(rays: Real, axis: Real) -> Layout:
+def _scattered(rays: Real, polarisation: Real, axis: Real) -> Layout:
     from scipy.spatial import ConvexHull, QhullError
 
-    place, centres = merge_places(rays)
+    place, centres = merge_places(rays, polarisation)
     centres = unit(centres)
     try:
         hull = ConvexHull(centres)
