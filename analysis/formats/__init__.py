@@ -15,9 +15,9 @@ from nearfar.analysis.scan import Scan
 DEGREE = np.pi / 180
 
 
-def read_scan(path: str | Path) -> Scan:
+def read_scan(paths: str | Path | list[Path], **options: object) -> Scan:
     """Read a sample table."""
-    return read_samples(path)
+    return read_samples(paths[0] if isinstance(paths, list) else paths)
 
 
 def read_probe(source: str | Path) -> Probe:

@@ -1,11 +1,9 @@
 """FILE|RUN, and the options of every command that analyses one."""
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -14,7 +12,7 @@ import nearfar
 from nearfar.analysis import Pattern, Scan, read_scan, transform
 from nearfar.analysis.transforms import Method
 from nearfar.analysis.transforms.equivalence import CurrentKind
-from nearfar.analysis.units import GHZ, MM
+from nearfar.analysis.units import MM
 from nearfar.cli.options import (
     AutSize,
     AutTilt,
@@ -27,13 +25,10 @@ from nearfar.cli.options import (
     tilt_of,
     with_options,
 )
+from nearfar.cli.reading import Reading
+from nearfar.cli.reading import is_run as is_run
 
 Source = Annotated[str, typer.Argument(metavar="FILE|RUN", help="A file of samples, or a stored run.")]
-
-
-def is_run(source: str) -> bool:
-    """Whether the text names a stored run. A file of that name wins."""
-    return bool(re.fullmatch(r"last|[0-9a-f-]+", source, re.IGNORECASE)) and not Path(source).is_file()
 
 
 def read_source(source: str) -> Scan:
@@ -51,12 +46,11 @@ def corrections(probe: str | None, background: str | None, gate: str | None) -> 
 
 
 @dataclass
-class Analysis:
+class Analysis(Reading):
     """A scan, and how to transform it."""
 
     source: Source
     method: Annotated[Method, typer.Option(help="How to transform.")] = "auto"
-    freq: Annotated[str | None, option(metavar="GHZ[,GHZ...]", help="Default: every frequency.")] = None
     aut_size: AutSize = None
     aut_tilt: AutTilt = None
     probe: ProbeName = None
@@ -81,8 +75,8 @@ class Analysis:
         }
         own = {"currents": self.currents, "degree": self.degree, "order": self.order}
         settings |= {name: value for name, value in own.items() if value is not None}
-        if self.freq is not None:
-            settings["frequencies"] = (numbers("--freq", self.freq) * GHZ).tolist()
+        if self.frequencies is not None:
+            settings["frequencies"] = self.frequencies
         return settings
 
     @cached_property
@@ -108,7 +102,7 @@ class Analysis:
 
     @cached_property
     def _scan(self) -> Scan:
-        scan = read_source(self.source)
+        scan = self.read_band(self.source)
         if self.position_error is not None:
             scan = replace(
                 scan, position_error=abs(numbers("--position-error", str(self.position_error))[0]) * MM

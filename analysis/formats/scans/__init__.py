@@ -1,0 +1,5 @@
+"""Scans from and to files."""
+
+from nearfar.analysis.formats.scans.options import ReadOptions
+
+__all__ = ["ReadOptions"]

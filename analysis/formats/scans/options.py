@@ -1,0 +1,148 @@
+"""What a file of samples may leave unsaid, and a TOML file that keeps it for next time."""
+
+import json
+import tomllib
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats.atomic import replacing
+from nearfar.analysis.formats.text import open_text
+from nearfar.analysis.units import GHZ, MM
+
+FORMAT = 1
+LARGEST_OPTIONS = 2**20  # characters
+LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "mil": 2.54e-5, "ft": 0.3048}
+FREQUENCIES = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+ANGLES = {"deg": np.pi / 180, "rad": 1.0}
+CHOICES = {
+    "length_unit": tuple(LENGTHS),
+    "frequency_unit": tuple(FREQUENCIES),
+    "angle_unit": tuple(ANGLES),
+    "phase_unit": tuple(ANGLES),
+    "magnitude": ("db", "linear"),
+    "time_convention": ("+jwt", "-jwt"),
+}
+# The key in a saved file, and the unit there, of each option that has one.
+SAVED_AS = {"frequencies": ("freq_ghz", GHZ), "distance": ("distance_mm", MM), "origin": ("origin_mm", MM)}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a scan. None leaves it to the file.
+
+    Parameters
+    ----------
+    frequencies
+        In Hz, for a file that names none.
+    length_unit, frequency_unit, angle_unit, phase_unit, magnitude
+        Of the file's numbers, whatever its header says: "cm", "MHz", "deg" or "rad", "dB" or "linear".
+    distance
+        From the aperture to a plane, or the radius of a sphere, in metres, in place of the file's own.
+    origin
+        The centre of the aperture in the file's frame, in metres, or "centre" if it faces the middle of a plane.
+    polarisation
+        One for each file, or for each set of values in turn: "x", "y", "theta", "phi", or degrees from x
+        towards y (on a sphere, from theta towards phi).
+    time_convention
+        The file's time factor: "+jwt", as a VNA reports it, or "-jwt".
+    columns
+        Usual names for the columns in turn, with "-" for one to skip; or "OWN=USUAL" for those that need one.
+    parameter
+        The S-parameter to take where there are several.
+    """
+
+    frequencies: tuple[float, ...] | None = None
+    length_unit: str | None = None
+    frequency_unit: str | None = None
+    angle_unit: str | None = None
+    phase_unit: str | None = None
+    magnitude: str | None = None
+    distance: float | None = None
+    origin: tuple[float, float, float] | Literal["centre"] | None = None
+    polarisation: tuple[str, ...] | None = None
+    time_convention: str | None = None
+    columns: tuple[str, ...] | None = None
+    parameter: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in self.given().items():
+            object.__setattr__(self, name, _checked(name, value))
+
+    def given(self) -> dict[str, Any]:
+        """The options that are set, as keywords for `read_scan`."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def save(self, path: str | Path) -> None:
+        """Write them as TOML, in mm and GHz."""
+        lines = [f"nearfar_format = {FORMAT}"]
+        for name, value in self.given().items():
+            key, unit = SAVED_AS.get(name, (name, None))
+            if unit and not isinstance(value, str):
+                value = np.divide(value, unit).round(9).tolist()
+            lines.append(f"{key} = {json.dumps(value, ensure_ascii=False)}")
+        with replacing(path) as scratch:
+            scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Read what `save` wrote."""
+        with open_text(Path(path)) as file:
+            text = file.read(LARGEST_OPTIONS).rstrip("\x1a")
+        known = {SAVED_AS.get(f.name, (f.name,))[0]: f.name for f in fields(cls)}
+        try:
+            saved = tomllib.loads(text)
+            if (version := saved.pop("nearfar_format", FORMAT)) != FORMAT:
+                raise InputError(
+                    f"it is in format {version}, and this nearfar reads {FORMAT}: upgrade nearfar"
+                )
+            if unknown := saved.keys() - known.keys():
+                raise InputError(f"{min(unknown)} is not one of {', '.join(known)}")
+            given = {known[key]: value for key, value in saved.items()}
+            for name, (key, unit) in SAVED_AS.items():
+                if name in given and not (name == "origin" and isinstance(given[name], str)):
+                    given[name] = _finite(key, given[name]) * unit
+            return cls(**given)
+        except (ValueError, RecursionError) as fault:
+            raise InputError(f"{path} does not hold reading options: {fault}") from None
+
+
+def flag(name: str) -> str:
+    """An option as the command line spells it."""
+    return "--" + name.replace("frequencies", "freq").replace("frequency", "freq").replace("_", "-")
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in CHOICES:
+        if (text := str(value).strip().lower()) not in CHOICES[name]:
+            raise InputError(f"{flag(name)} is {value!r}, not one of {', '.join(CHOICES[name])}")
+        return text
+    if name in ("polarisation", "columns"):
+        parts = value if isinstance(value, list | tuple) else str(value).split(",")
+        return tuple(str(part).strip() for part in parts)
+    if name == "parameter":
+        return str(value).strip().lower()
+    if name == "origin" and isinstance(value, str) and value.lower() in ("centre", "center"):
+        return "centre"
+    values = _finite(flag(name), value)
+    if name == "origin":
+        if len(values) != 3:
+            raise InputError("--origin takes x, y and z, or 'centre'")
+    elif values.min() <= 0 or (name == "distance" and len(values) > 1):
+        raise InputError(
+            f"{flag(name)} must be {'one positive length' if name == 'distance' else 'positive'}"
+        )
+    return float(values[0]) if name == "distance" else tuple(values.tolist())
+
+
+def _finite(name: str, value: Any) -> Any:
+    try:
+        values = np.asarray(value, float).ravel()
+    except (TypeError, ValueError, OverflowError):
+        values = np.empty(0)
+    if not len(values) or not np.isfinite(values).all():
+        raise InputError(f"{name} takes finite numbers, not {value!r}")
+    return values
