@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,9 @@ from nearfar.analysis.region import Region
 from nearfar.analysis.scan import nearest_frequency
 from nearfar.analysis.uncertainty import ErrorModel, Uncertainty, assess, blend
 from nearfar.analysis.units import GHZ, db10, in_ghz
+
+if TYPE_CHECKING:
+    import xarray
 
 LARGEST_GRID = 30_000_000  # directions
 ASSESSED = 5  # frequencies at which a summary works the uncertainty out; between them it is interpolated
@@ -117,6 +120,15 @@ class Pattern:
         end = min(np.pi, float(angles(self.region.axis)[0]) + self.reach)
         theta = np.arange(int(end / theta_step + 1e-6) + 1) * theta_step
         return theta, np.arange(np.ceil(2 * np.pi / phi_step - 1e-6)) * phi_step
+
+    def to_xarray(self, theta_step: float | None = None, phi_step: float | None = None) -> "xarray.Dataset":
+        """`e_theta`, `e_phi` and `valid` over `freq_ghz`, `theta_deg` and `phi_deg`.
+
+        Steps are in radians. The default is a tabulated pattern's own grid, and otherwise one degree.
+        """
+        from nearfar.analysis.formats.patterns.binary import dataset
+
+        return dataset(self, theta_step, phi_step)
 
     def peak(self, frequency: float | None = None) -> Peak:
         """The beam's direction and intensity, the radiated power and the directivity."""

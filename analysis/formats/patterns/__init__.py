@@ -1,0 +1,122 @@
+"""Far-field files, in and out. The format follows the file's ending."""
+
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nearfar.analysis.errors import InputError, NearfarWarning
+from nearfar.analysis.formats.patterns import binary, cst, cut, feko, hfss, sph, table
+from nearfar.analysis.formats.patterns.contents import Contents, Samples
+from nearfar.analysis.formats.patterns.grids import Steps
+from nearfar.analysis.formats.patterns.lines import check_size
+from nearfar.analysis.formats.text import open_text
+from nearfar.analysis.frames import direction
+from nearfar.analysis.measured_probe import MeasuredProbe
+from nearfar.analysis.pattern import Pattern
+
+__all__ = ["check_pattern_ending", "is_pattern_file", "read_pattern", "read_probe_pattern", "write_pattern"]
+
+TEXT_READERS: dict[str, Callable[[Path], Contents]] = {
+    ".cut": cut.read,
+    ".sph": sph.read,
+    ".ffs": cst.read_source,
+    ".ffe": feko.read,
+    ".ffd": hfss.read,
+}
+WRITERS: dict[str, Callable[[Pattern, Path, Steps], None]] = {
+    ".csv": table.write,
+    ".mat": binary.write_mat,
+    ".nc": binary.write_netcdf,
+    ".h5": binary.write_netcdf,
+    ".cut": cut.write,
+    ".sph": sph.write,
+    ".ffs": cst.write_source,
+    ".ffd": hfss.write,
+}
+
+
+def is_pattern_file(path: str | Path) -> bool:
+    """Whether a file holds a far field, as against a scan or anything else."""
+    try:
+        return _reader(Path(path)) is not None
+    except InputError:
+        return False
+
+
+def read_pattern(path: str | Path, frequencies: ArrayLike | None = None) -> Pattern:
+    """Read a pattern table, CST text or .ffs, Feko .ffe, HFSS .ffd, TICRA .cut or .sph, or our .mat or netCDF.
+
+    `frequencies` (Hz) choose among the file's. If the file does not name its own, they name them, in its order.
+    """
+    return _contents(Path(path), frequencies).pattern()
+
+
+def read_probe_pattern(path: str | Path) -> MeasuredProbe:
+    """Read any far-field file as a probe's transmit pattern, looking along +z and polarised along +y."""
+    contents, label = _contents(Path(path), None), str(Path(path).resolve())
+    parts = [part for part in contents.parts if isinstance(part, Samples)]
+    # The fit takes any directions, so long as they are more than a few cuts.
+    if parts and len(np.unique(parts[0].phi.round(3) % 180)) > 6:
+        rows = [np.lexsort([part.phi, part.theta]) for part in parts]
+        directions = [part.directions[order] for part, order in zip(parts, rows, strict=True)]
+        if not all(np.array_equal(directions[0], other) for other in directions):
+            raise InputError(f"{path}: every frequency needs the same directions")
+        fields = [part.vectors[order] for part, order in zip(parts, rows, strict=True)]
+        return MeasuredProbe(label, contents.frequencies, directions[0], np.array(fields))
+    pattern = contents.pattern()
+    theta, phi = pattern.grid(*np.radians([3, 10]))
+    towards = direction(theta[:, None], phi).reshape(-1, 3)
+    fields = [pattern.vector(towards, frequency) for frequency in pattern.frequencies]
+    return MeasuredProbe(label, pattern.frequencies, towards, np.array(fields))
+
+
+def write_pattern(
+    pattern: Pattern, path: str | Path, theta_step: float | None = None, phi_step: float | None = None
+) -> None:
+    """Write a .csv, .mat, .nc, .h5, .cut, .sph, .ffs or .ffd file, whole or not at all.
+
+    Steps are in radians. The default is a tabulated pattern's own grid, and otherwise one degree.
+    """
+    path = Path(path)
+    check_pattern_ending(path)
+    ending = path.suffix.lower()
+    WRITERS.get(ending, table.write)(pattern, path, Steps(theta_step, phi_step))
+    theta, phi = np.radians(np.mgrid[0:181:2, 0:360:7])
+    if ending in TEXT_READERS and not pattern.valid(theta, phi).all():
+        doubt = (
+            f"a {ending} file cannot mark the valid region, so {path.name} also holds directions outside it"
+        )
+        warnings.warn(doubt, NearfarWarning, stacklevel=2)
+
+
+def check_pattern_ending(path: str | Path) -> None:
+    """Refuse a name that `write_pattern` would refuse."""
+    if Path(path).suffix.lower() not in WRITERS and not Path(path).is_char_device():
+        raise InputError(f"cannot write a pattern to {path}: the name must end in {', '.join(WRITERS)}")
+
+
+def _reader(path: Path) -> Callable[[Path], Contents] | None:
+    ending = path.suffix.lower()
+    if ending in TEXT_READERS:
+        return TEXT_READERS[ending]
+    if ending in binary.ENDINGS:
+        return binary.read if binary.holds_pattern(path) else None
+    with open_text(path) as file:
+        head = re.sub(r"[^a-z\n]", "", file.read(2**16).lower())
+    if re.search(r"(?m)^(?=.*(theta|phi)deg).*(re|im)e(theta|phi)", head):
+        return table.read
+    return cst.read_text if re.search(r"(?m)^thetadeg.*abs.*phase", head) else None
+
+
+def _contents(path: Path, frequencies: ArrayLike | None) -> Contents:
+    check_size(path)
+    if (read := _reader(path)) is None:
+        raise InputError(
+            f"{path} is not a far-field file. Those are {', '.join(TEXT_READERS)}, CST's text export, nearfar's "
+            f"own .mat and netCDF patterns, and a table with the columns {', '.join(table.COLUMNS)}"
+        )
+    return read(path).at(frequencies)

@@ -1,0 +1,149 @@
+"""nearfar's own patterns as MATLAB and netCDF files. Both hold the same arrays and facts."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats.atomic import replacing
+from nearfar.analysis.formats.patterns.contents import Contents, Samples
+from nearfar.analysis.formats.patterns.grids import Steps
+from nearfar.analysis.formats.tables import FORMAT, aut_notes, check_version, take_aut
+from nearfar.analysis.frames import unit
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.units import GHZ
+
+if TYPE_CHECKING:
+    import xarray
+
+ENDINGS = (".mat", ".nc", ".h5", ".hdf5")
+AXES = ("freq_ghz", "theta_deg", "phi_deg")
+FIELDS = ("e_theta", "e_phi")
+MOST_VALUES = 200_000_000  # once unpacked
+
+
+def _arrays(pattern: Pattern, steps: Steps) -> dict[str, tuple[tuple[str, ...], Any]]:
+    """The dimensions and values of each."""
+    (theta, phi), frequencies = steps.grid(pattern), pattern.frequencies
+    if 4 * len(frequencies) * len(theta) * len(phi) > MOST_VALUES:
+        raise InputError(
+            f"that would be over {MOST_VALUES:,} numbers: choose coarser steps or fewer frequencies"
+        )
+    field = np.array([pattern.field(theta[:, None], phi, f) for f in frequencies])
+    axes = frequencies / GHZ, np.degrees(theta).round(9), np.degrees(phi).round(9)
+    return {
+        **{name: ((name,), values) for name, values in zip(AXES, axes, strict=True)},
+        **{name: (AXES, field[:, i]) for i, name in enumerate(FIELDS)},
+        "valid": (AXES[1:], pattern.valid(theta[:, None], phi)),
+        "directivity_dbi": (AXES[:1], np.array([pattern.directivity_dbi(f) for f in frequencies])),
+        "radiated_power": (AXES[:1], np.array([pattern.peak(f).power for f in frequencies])),
+        "spoiled": (AXES[:1], np.isin(frequencies, pattern.spoiled)),
+    }
+
+
+def _notes(pattern: Pattern) -> dict[str, str]:
+    notes = {
+        "nearfar_format": str(FORMAT),
+        "convention": "r E exp(+jkr) with the time factor exp(+jwt), phase referred to the origin",
+        "field_unit": "V" if pattern.absolute else "arbitrary",
+        "method": pattern.method,
+        "polarisations": "2" if pattern.dual_polarised else "1",
+        "valid_axis": " ".join(f"{x:.15g}" for x in pattern.region.axis),
+        "warnings": "\n".join(pattern.warnings),
+        **aut_notes(pattern.aut),
+    }
+    return {key: text for key, text in notes.items() if text}
+
+
+def dataset(pattern: Pattern, theta_step: float | None, phi_step: float | None) -> "xarray.Dataset":
+    import xarray
+
+    return xarray.Dataset(_arrays(pattern, Steps(theta_step, phi_step)), attrs=_notes(pattern))
+
+
+def write_netcdf(pattern: Pattern, path: Path, steps: Steps) -> None:
+    data = dataset(pattern, *steps)
+    for name in FIELDS:  # netCDF has no complex numbers
+        data[f"{name}_re"], data[f"{name}_im"] = data[name].real, data[name].imag
+    with replacing(path) as scratch:
+        data.drop_vars(FIELDS).to_netcdf(scratch, engine="h5netcdf")
+
+
+def write_mat(pattern: Pattern, path: Path, steps: Steps) -> None:
+    from scipy.io import savemat
+
+    arrays = {name: values for name, (_, values) in _arrays(pattern, steps).items()}
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        savemat(file, arrays | _notes(pattern))
+
+
+def holds_pattern(path: Path) -> bool:
+    try:
+        return {"nearfar_format", "theta_deg"} <= set(names := _sizes(path)) and "radiated_power" in names
+    except Exception:  # the libraries raise whatever a foreign file trips
+        return False
+
+
+def _sizes(path: Path) -> dict[str, int]:
+    """How many values each entry holds, without unpacking any."""
+    if path.suffix.lower() == ".mat":
+        from scipy.io import whosmat
+
+        return {name: int(np.prod(shape, dtype=float)) for name, shape, _ in whosmat(str(path))}
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        return dict.fromkeys(file.attrs, 1) | {name: getattr(item, "size", 0) for name, item in file.items()}
+
+
+def _entries(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
+    if sum(_sizes(path).values()) > 2 * MOST_VALUES:
+        raise InputError(f"it holds over {2 * MOST_VALUES:,} numbers, which is the limit")
+    if path.suffix.lower() == ".mat":
+        from scipy.io import loadmat
+
+        found = {k: v for k, v in loadmat(str(path)).items() if isinstance(v, np.ndarray)}
+        return found, {key: "".join(text.ravel()) for key, text in found.items() if text.dtype.kind == "U"}
+    import xarray
+
+    data = xarray.load_dataset(path, engine="h5netcdf")
+    for name in FIELDS:
+        data[name] = data[f"{name}_re"] + 1j * data[f"{name}_im"]
+    found = {str(name): array.values for name, array in data.transpose(*AXES).variables.items()}
+    return found, {key: str(text) for key, text in data.attrs.items()}
+
+
+def read(path: Path) -> Contents:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _contents(path, *_entries(path))
+    except InputError as fault:
+        raise InputError(f"{path}: {fault}") from None
+    except Exception as fault:  # the libraries raise whatever a damaged file trips
+        raise InputError(f"{path} is damaged, or not as nearfar wrote it ({fault!r})") from None
+
+
+def _contents(path: Path, arrays: dict[str, Any], notes: dict[str, str]) -> Contents:
+    check_version(notes)
+    frequencies, *axes, powers = (np.ravel(arrays[name]).astype(float) for name in (*AXES, "radiated_power"))
+    axis = np.array(notes["valid_axis"].split(), float).reshape(3)
+    if not (np.isfinite(np.concatenate([*axes, axis])).all() and axis.any() and len(frequencies)):
+        raise InputError("its angles, frequencies or valid_axis are missing or not finite")
+    theta, phi = (a.ravel() for a in np.meshgrid(*axes, indexing="ij"))
+    fields = np.stack([arrays[name] for name in FIELDS], axis=-1).astype(complex)
+    valid = arrays["valid"].astype(bool).reshape(len(theta))
+    parts = [
+        Samples(f * GHZ, theta, phi, values.reshape(len(theta), 2), valid, power)
+        for f, values, power in zip(frequencies.tolist(), fields, powers.tolist(), strict=True)
+    ]
+    facts = {
+        "aut": take_aut(notes),
+        "absolute": notes["field_unit"] == "V",
+        "dual_polarised": notes["polarisations"] == "2",
+        "spoiled": tuple((GHZ * frequencies[arrays["spoiled"].ravel().astype(bool)]).tolist()),
+    }
+    return Contents(
+        path, notes["method"], parts, tuple(notes.get("warnings", "").splitlines()), facts, unit(axis)
+    )

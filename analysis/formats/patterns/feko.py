@@ -1,0 +1,61 @@
+"""Feko far fields (.ffe): r E in volts with exp(+jwt), in a block for each request and frequency."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from nearfar.analysis.directivity import intensity
+from nearfar.analysis.formats.patterns.contents import Contents, Samples
+from nearfar.analysis.formats.patterns.lines import Lines, numbers, pairs, reading
+from nearfar.analysis.formats.text import column_name
+
+COLUMNS = ("theta", "phi", "re_etheta", "im_etheta", "re_ephi", "im_ephi")
+SIZES = ("no_of_theta_samples", "no_of_phi_samples")
+
+
+def read(path: Path) -> Contents:
+    requests: dict[str, list[Samples]] = {}
+    with reading(path, comment="**") as lines:
+        while lines.text and not lines.text.startswith("#") and lines.number < 20:
+            lines.take()
+        while lines.text or not requests:
+            name, part = _block(lines)
+            requests.setdefault(name, []).append(part)
+    name = max(requests, key=lambda name: len(requests[name][0].theta))
+    doubt = f"{path.name} holds {len(requests)} requests: using {name!r}, which has the most directions"
+    return Contents(path, "Feko far field", requests[name], (doubt,) if len(requests) > 1 else ())
+
+
+def _block(lines: Lines) -> tuple[str, Samples]:
+    name, stated, names = "", dict[str, float](), list[str]()
+    while lines.text.startswith("#"):
+        key, colon, text = lines.text.partition(":")
+        key, text = column_name(key), text.strip(' \t,;"')
+        if key in ("frequency", *SIZES):
+            if not (values := numbers(text, 1)) or not np.isfinite(values[0]):
+                raise lines.expected("a number after the colon")
+            stated[key] = lines.count(key, values[0]) if key in SIZES else values[0]
+        elif key == "coordinate_system" and text.lower() != "spherical":
+            raise lines.fault(f"the coordinate system is {text!r}: request a spherical far field")
+        elif key in ("request_name", "configuration_name"):
+            name = f"{name} {text}".strip()
+        elif not colon and not names:
+            cells = re.split(r'["\t,;]+' if '"' in lines.text else r"[\s,;]+", lines.text[1:])
+            names = [column_name(cell) for cell in cells if cell.strip()]
+        lines.take()
+    if len(stated) < 3 or tuple(names[:6]) != COLUMNS:
+        raise lines.expected(
+            "above the rows #Frequency, #No. of Theta Samples, #No. of Phi Samples and the columns Theta, Phi, "
+            "Re(Etheta), Im(Etheta), Re(Ephi), Im(Ephi)"
+        )
+    count = lines.count("the number of directions", stated[SIZES[0]] * stated[SIZES[1]])
+    rows = lines.rows("a row of the far field", len(names), count)
+    values, powers = pairs(rows[:, 2:6]), {}
+    levels = intensity(np.pad(values, ((0, 0), (0, 1))))
+    for column, level_db in zip(names, rows[levels.argmax()].clip(-300, 300), strict=True):
+        if column.endswith(("gain_total", "directivity_total")):
+            powers["fed" if "gain" in column else "radiated"] = (
+                4 * np.pi * levels.max() / 10 ** (level_db / 10)
+            )
+    return name, Samples(stated["frequency"], rows[:, 0], rows[:, 1], values, **powers)

@@ -1,0 +1,41 @@
+"""The directions at which a pattern is written."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nearfar.analysis.arrays import Real
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.tabulated import Table
+
+DEGREE = np.pi / 180
+
+
+class Steps(NamedTuple):
+    """In radians. None keeps a tabulated pattern's own grid, and is one degree for any other."""
+
+    theta: float | None
+    phi: float | None
+
+    def grid(self, pattern: Pattern) -> tuple[Real, Real]:
+        """Theta as far as the pattern reaches, and phi up to under 2 pi."""
+        theta, phi = pattern.grid(*(DEGREE if step is None else step for step in self))
+        if isinstance(table := pattern.sources[0], Table):
+            return table.theta if self.theta is None else theta, table.phi if self.phi is None else phi
+        return theta, phi
+
+    def even(self, pattern: Pattern) -> tuple[Real, Real]:
+        """The same, with theta in equal steps."""
+        theta, phi = self.grid(pattern)
+        return np.linspace(theta[0], theta[-1], len(theta)), phi
+
+    def sphere(self, pattern: Pattern) -> tuple[Real, Real]:
+        """Equal steps, the nearest that fit, with both ends: theta from 0 to pi and phi from 0 to 2 pi."""
+        theta, phi = self.grid(pattern)
+        down = self.theta or np.median(np.diff(theta))
+        across = self.phi or np.quantile(np.diff(phi, append=phi[0] + 2 * np.pi), 0.25)
+        pattern.grid(down, across)  # which refuses too many
+        return (
+            np.linspace(0, np.pi, round(np.pi / down) + 1),
+            np.linspace(0, 2 * np.pi, round(2 * np.pi / across) + 1),
+        )

@@ -1,0 +1,87 @@
+"""TICRA's spherical-wave coefficients, which Feko writes too: those of `SphericalWaves` over sqrt(8 pi)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from nearfar.analysis.arrays import Complex
+from nearfar.analysis.formats.patterns.contents import Contents, Modes
+from nearfar.analysis.formats.patterns.cut import OURS, OURS_UNSCALED, signature
+from nearfar.analysis.formats.patterns.grids import Steps
+from nearfar.analysis.formats.patterns.lines import (
+    Lines,
+    as_text,
+    frequency_in,
+    numbers,
+    pairs,
+    reading,
+    write_text,
+)
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.tabulated import Table
+from nearfar.analysis.units import GHZ
+
+SCALE = np.sqrt(8 * np.pi)
+
+
+def read(path: Path) -> Contents:
+    from nearfar.analysis.transforms.spherical.harmonics import HIGHEST_DEGREE
+
+    parts: list[Modes] = []
+    with reading(path) as lines:
+        while lines.text or not parts:
+            title = lines.skip_title(4, 5)
+            degree, order = lines.peek("NTHE NPHI NMAX MMAX", 4, 5)[2:4]
+            degree = lines.count("NMAX", degree, 1, HIGHEST_DEGREE)
+            order = lines.count("MMAX", order, 0, degree)
+            lines.take()
+            for _ in range(5):  # lines of text and of unused numbers, some of which may be blank
+                if numbers(lines.text, 2) is None:
+                    title += " " + lines.take()
+            fed = None if "feko" in title.lower() or OURS in title else 4 * np.pi
+            parts.append(Modes(frequency_in(title), _coefficients(lines, degree, order), fed))
+    return Contents(path, "spherical waves", parts, facts={"absolute": OURS_UNSCALED not in title})
+
+
+def _places(m: int, degree: int) -> tuple[list[int], list[int]]:
+    """The m and n of each row in the block of one |m|."""
+    rows = [(signed, n) for n in range(max(m, 1), degree + 1) for signed in ((-m, m) if m else (0,))]
+    return [row[0] for row in rows], [row[1] for row in rows]
+
+
+def _coefficients(lines: Lines, degree: int, order: int) -> Complex:
+    q = np.zeros((2, 2 * order + 1, degree + 1), complex)
+    for m in range(order + 1):
+        if lines.peek(f"m = {m} and its power", 2)[0] != m:
+            raise lines.expected(f"the block of m = {m}")
+        lines.take()
+        signed, n = _places(m, degree)
+        q[:, signed, n] = pairs(lines.rows(f"coefficients of |m| = {m}", 4, len(n))).T
+    return SCALE * q
+
+
+def write(pattern: Pattern, path: Path, steps: Steps) -> None:
+    """Waves have no grid, so the steps do not count."""
+    from nearfar.analysis.transforms.spherical import expand
+
+    if isinstance(pattern.sources[0], Table):
+        # No degree holds a spline exactly. Short of the whole sphere, the search for one ends early.
+        pattern = replace(pattern, reach=min(pattern.reach, np.pi - 1e-6))
+
+    def pieces() -> Iterator[str]:
+        for frequency in pattern.frequencies:
+            waves = expand(pattern, frequency)
+            q, degree, order = waves.coefficients / SCALE, waves.degree, waves.order
+            yield f"Spherical waves {signature(pattern)}, Freq [GHz]: {frequency / GHZ:.12g}\nSWE\n"
+            yield f"{2 * degree + 2:6d}{2 * order + 2 + 2 * (order == 0):6d}{degree:6d}{order:6d}\n"
+            yield (
+                "Rotation angles (Theta, Phi, Chi)=(0.0, 0.0, 0.0)\n" + "  0.0  180.0  0.0  359.99  0.0\n" * 2
+            )
+            yield "unused\n" * 2
+            for m in range(order + 1):
+                block = q[:, *_places(m, degree)]
+                yield f"{m:6d} {np.sum(abs(block) ** 2) / 2: .10E}\n" + as_text(*block)
+
+    write_text(path, pieces())
