@@ -11,7 +11,21 @@ import typer
 
 import nearfar
 from nearfar.analysis.errors import InstrumentError, NearfarError, NearfarWarning
-from nearfar.cli import diagnose, gain, gate, hardware, runs, scan, spheres, start, study, transform
+from nearfar.cli import (
+    compare,
+    convert,
+    diagnose,
+    gain,
+    gate,
+    hardware,
+    report,
+    runs,
+    scan,
+    spheres,
+    start,
+    study,
+    transform,
+)
 from nearfar.cli.output import say, warn
 
 app = typer.Typer(
@@ -33,6 +47,9 @@ COMMANDS: list[Callable[..., None]] = [
     runs.runs,
     runs.export,
     transform.transform,
+    compare.compare,
+    report.report,
+    convert.convert,
     gate.gate,
     gain.gain,
     diagnose.diagnose,

@@ -7,7 +7,14 @@ import numpy as np
 import typer
 
 import nearfar
-from nearfar.analysis import StorageError, write_pattern
+from nearfar.analysis import InputError, StorageError
+from nearfar.analysis.comparison import middle_frequency
+from nearfar.analysis.formats.patterns import (
+    check_pattern_ending,
+    is_pattern_file,
+    read_pattern,
+    write_pattern,
+)
 from nearfar.cli.options import Json, Plots, option
 from nearfar.cli.output import print_summary, say, warn
 from nearfar.cli.source import Analysis, analysis_command, is_run
@@ -26,6 +33,17 @@ def transform(
     as_json: Json = False,
 ) -> None:
     """Compute the far field and its figures of merit."""
+    if output:
+        check_pattern_ending(output)
+    if reference and not plots:
+        raise InputError(
+            "--reference is drawn in the figures: give --plots DIR too, or use `nearfar compare`"
+        )
+    if is_pattern_file(analysis.source):
+        raise InputError(
+            f"{analysis.source} is a far field already: use `nearfar report`, `compare` or `convert`"
+        )
+    truth = None if reference is None else read_pattern(reference, analysis.frequencies)
     pattern = analysis.pattern()
     summary = pattern.summary()
     if output:
@@ -34,8 +52,8 @@ def transform(
     if plots:
         from nearfar.analysis.plots import save_figures
 
-        truth = None
-        save_figures(pattern, analysis.scan(), plots, settings=analysis.settings, reference=truth)
+        frequency = None if truth is None else middle_frequency(pattern, truth)
+        save_figures(pattern, analysis.scan(), plots, frequency, settings=analysis.settings, reference=truth)
         say(f"Wrote the figures to {plots}")
     if is_run(analysis.source):
         from nearfar.stored import keep_result

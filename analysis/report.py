@@ -1,0 +1,138 @@
+"""A result as one HTML page that needs no other file."""
+
+import base64
+import platform
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from nearfar.analysis.comparison import compare, middle_frequency
+from nearfar.analysis.gating import Gate
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.probes import Probe
+from nearfar.analysis.report_page import CAPTIONS, DIFFERENCES, MERITS, PAGE
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.uncertainty import CAUSES
+from nearfar.analysis.units import in_ghz, in_mm
+
+SOFTWARE = ("nearfar", "numpy", "scipy", "finufft", "matplotlib", "bluesky", "ophyd")
+
+
+def report_html(
+    pattern: Pattern,
+    scan: Scan | None = None,
+    *,
+    source: str = "",
+    settings: Mapping[str, Any] | None = None,
+    reference: Pattern | None = None,
+) -> str:
+    """The set-up, figures of merit, uncertainty, warnings, figures and software versions. All text is escaped.
+
+    `source` names the file or run, and `settings` are the keywords with which `transform` made the pattern from
+    the scan. A `reference` adds a comparison. The figures are at mid-band.
+    """
+    from jinja2 import Environment, StrictUndefined
+
+    from nearfar.analysis.plots.comparison import comparison_figures
+    from nearfar.analysis.plots.display import png
+    from nearfar.analysis.plots.files import result_figures
+
+    summary, differences = pattern.summary(), None if reference is None else compare(pattern, reference)
+    frequency = None if reference is None else middle_frequency(pattern, reference)
+    figures = result_figures(pattern, scan, frequency, settings=settings, reference=reference)
+    if reference is not None:
+        figures |= comparison_figures(pattern, reference, frequency, ("A: this result", "B: the reference"))
+    shown = summary["frequencies"][pattern.index(frequency)]
+    doubts = [text for text in differences["warnings"] if not text.startswith("A: ")] if differences else []
+    page = Environment(autoescape=True, undefined=StrictUndefined).from_string(PAGE)
+    return page.render(
+        title=pattern.aut.name or source or "Far field",
+        written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z"),
+        warnings=[*summary["warnings"], *doubts],
+        set_up=_set_up(pattern, scan, source, settings or {}, summary),
+        merits=_table(MERITS, summary["frequencies"]),
+        frequency=f"{shown['freq_ghz']:g} GHz",
+        budget=_budget(shown),
+        not_covered=summary["not_covered"],
+        differences=differences and _table(DIFFERENCES, differences["frequencies"]),
+        figures=[
+            (CAPTIONS.get(name, name.replace("_", " ").capitalize()), base64.b64encode(png(figure)).decode())
+            for name, figure in figures.items()
+        ],
+        software=", ".join(
+            [*(f"{name} {version(name)}" for name in SOFTWARE), f"Python {platform.python_version()}"]
+        ),
+    )
+
+
+def _set_up(
+    pattern: Pattern, scan: Scan | None, source: str, settings: Mapping[str, Any], summary: Mapping[str, Any]
+) -> list[tuple[str, str]]:
+    aut, (theta, phi) = pattern.aut, summary["valid_axis_deg"]
+    rows = [
+        ("Source", source),
+        ("AUT", aut.name),
+        ("AUT size", in_mm(aut.size) if aut.size else ""),
+        ("AUT tilt", "θ = {:g}°, φ = {:g}°".format(*np.degrees(aut.tilt)) if aut.tilt[0] else ""),
+        ("Frequencies", in_ghz(pattern.frequencies)),
+    ]
+    if scan is not None:
+        low, high = scan.poses.position.min(axis=0), scan.poses.position.max(axis=0)
+        subtracted = settings.get("background") is not None or scan.background is not None
+        probe = settings.get("probe") or scan.probe
+        rows += [
+            ("Samples", f"{len(scan)} traces of {scan.quantity}, from {in_mm(low)} to {in_mm(high)}"),
+            ("Probe", probe.name if isinstance(probe, Probe) else str(probe)),
+            ("Background", "subtracted" if subtracted else "not subtracted"),
+            ("Time gate", _gate(settings.get("gate"))),
+            (
+                "Drift",
+                "" if scan.drift is None else f"corrected from {len(scan.drift)} returns to a reference pose",
+            ),
+            *((key.replace("_", " ").capitalize(), text) for key, text in scan.metadata.items()),
+        ]
+    rows += [
+        ("Method", summary["method"] + (f", because {summary['reason']}" if summary["reason"] else "")),
+        *(
+            (key.capitalize(), str(settings[key]))
+            for key in ("currents", "degree", "order")
+            if key in settings
+        ),
+        ("Co-polar", summary["polarisation"]),
+        ("Valid region", f"within {summary['valid_cone_deg']:.0f}° of θ = {theta:g}°, φ = {phi:g}°"),
+    ]
+    return [(name, text) for name, text in rows if text]
+
+
+def _gate(gate: Gate | bool | None) -> str:
+    if isinstance(gate, Gate) and gate.centre is not None and gate.span is not None:
+        return f"{gate.span * 1e9:g} ns wide, about {gate.centre * 1e9:g} ns"
+    return "automatic" if gate else ""
+
+
+def _cell(value: float | None, form: str) -> str:
+    return "\N{EN DASH}" if value is None else format(value, form).replace("-", "\N{MINUS SIGN}")
+
+
+def _table(columns: Mapping[str, tuple[str, str, str]], rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Without the columns that no row fills."""
+    kept = {key: column for key, column in columns.items() if any(row.get(key) is not None for row in rows)}
+    cells = [[_cell(row.get(key), form) for key, (_, _, form) in kept.items()] for row in rows]
+    for line, row in zip(cells, rows, strict=True):
+        line[0] += " (spoiled)" * bool(row.get("spoiled"))
+    return {"headings": [column[:2] for column in kept.values()], "rows": cells}
+
+
+def _budget(row: Mapping[str, Any]) -> dict[str, Any] | None:
+    if "uncertainty" not in row:
+        return None
+    levels, errors = row["uncertainty"]["directivity_db"], row["uncertainty"]["pattern_db"]
+    lines = [(cause.capitalize(), levels[cause], errors[cause]) for cause in CAUSES]
+    lines.append(("Total", row["directivity_uncertainty_db"], row["pattern_error_db"]))
+    return {
+        "headings": [("Cause", ""), ("Directivity", "± dB"), ("Pattern error", "dB")],
+        "rows": [[name, _cell(level, ".3f"), _cell(error, ".0f")] for name, level, error in lines],
+    }

@@ -1,0 +1,83 @@
+"""`nearfar compare`."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from nearfar.analysis import InputError, Pattern, comparison, transform
+from nearfar.analysis.formats.patterns import is_pattern_file, read_pattern
+from nearfar.analysis.report_page import DIFFERENCES
+from nearfar.cli.options import Json, Plots, with_options
+from nearfar.cli.output import print_json, print_table, say, warn
+from nearfar.cli.source import Analysis
+
+
+@dataclass(kw_only=True)
+class Pair(Analysis):
+    """The options describe the first of the two that is a scan. A second scan is transformed alike."""
+
+    source: Annotated[str, typer.Argument(metavar="A", help="A pattern file, a file of samples or a run.")]
+    other: Annotated[str, typer.Argument(metavar="B", help="The reference: any of the same.")]
+
+    def patterns(self) -> tuple[Pattern, Pattern]:
+        match is_pattern_file(self.source), is_pattern_file(self.other):
+            case True, True:
+                return pattern_file(self), read_pattern(self.other, self.frequencies)
+            case False, True:
+                b = read_pattern(self.other, self.frequencies)
+                return _beside(self, b), b
+            case True, False:
+                a = read_pattern(self.source, self.frequencies)
+                return a, _beside(replace(self, source=self.other), a)
+        return self.pattern(), self.pattern(self.other)
+
+
+def pattern_file(analysis: Analysis) -> Pattern:
+    """The source, where it is a far field already."""
+    if (
+        analysis.options.given().keys() - {"frequencies"}
+        or analysis.others
+        or analysis.aut
+        or (analysis.settings.keys() - {"frequencies", "method"})
+    ):
+        raise InputError(f"{analysis.source} is a far field: of the options for scans, only --freq applies")
+    return read_pattern(analysis.source, analysis.frequencies)
+
+
+def _beside(analysis: Analysis, other: Pattern) -> Pattern:
+    """The scan's pattern, at only the frequencies that the other has."""
+    shared = np.array(comparison.shared_frequencies(analysis.scan().frequencies, other.frequencies))
+    return transform(analysis.scan(), **analysis.settings | {"frequencies": shared[:, 0]})
+
+
+@partial(with_options, Pair)
+def compare(pair: Pair, plots: Plots = None, as_json: Json = False) -> None:
+    """Compare two far fields, such as a measurement and a simulation."""
+    a, b = pair.patterns()
+    result = comparison.compare(a, b)
+    if plots:
+        from nearfar.analysis.plots.comparison import save_comparison
+
+        save_comparison(a, b, plots, (f"A: {Path(pair.source).name}", f"B: {Path(pair.other).name}"))
+        say(f"Wrote the figures to {plots}")
+    for text in result["warnings"]:
+        warn(text)
+    if as_json:
+        print_json({"a": pair.source, "b": pair.other, **result})
+        return
+    print(f"A is {pair.source} ({a.method}), and B is {pair.other} ({b.method}).")
+    print_table(
+        [f"{name[0].lower()}{name[1:]}\n{unit}" for name, unit, _ in DIFFERENCES.values()],
+        [
+            ["-" if row[key] is None else format(row[key], form) for key, (_, _, form) in DIFFERENCES.items()]
+            for row in result["frequencies"]
+        ],
+    )
+    print(
+        "Errors are inside both valid regions and relative to B's peak, once A has been fitted to B by the\n"
+        "scale and phase shown. 'Magnitudes' is the max error with phase ignored. Differences are A less B."
+    )

@@ -1,0 +1,51 @@
+"""`nearfar convert`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nearfar.analysis import InputError, write_scan
+from nearfar.analysis.formats.patterns import (
+    check_pattern_ending,
+    is_pattern_file,
+    read_pattern,
+    write_pattern,
+)
+from nearfar.cli.options import option, radians, with_options
+from nearfar.cli.output import say, warn
+from nearfar.cli.reading import Reading
+
+Step = Annotated[float | None, option(metavar="DEG", help="Of a pattern. Default: the file's own, or 1.")]
+
+
+@partial(with_options, Reading)
+def convert(
+    reading: Reading,
+    source: Annotated[Path, typer.Argument(metavar="FILE", help="A file of samples, or a pattern file.")],
+    output: Annotated[Path, option("--output", "-o", metavar="FILE", help="Its ending sets the format.")],
+    theta_step: Step = None,
+    phi_step: Step = None,
+) -> None:
+    """Write a scan or a pattern in another format."""
+    if output.exists() and any(path.exists() and output.samefile(path) for path in reading.paths(source)):
+        raise InputError(f"writing {output} would replace the file that is read: choose another name")
+    if is_pattern_file(source):
+        check_pattern_ending(output)
+        if reading.others or reading.options.given().keys() - {"frequencies"}:
+            raise InputError(f"{source} is a far field: of the options for scans, only --freq applies")
+        pattern = read_pattern(source, reading.frequencies)
+        write_pattern(pattern, output, radians(theta_step), radians(phi_step))
+        kind, doubts = "pattern", pattern.warnings
+    else:
+        if theta_step is not None or phi_step is not None:
+            raise InputError(
+                f"{source} is not a far field, so it has no steps: `nearfar transform` makes one"
+            )
+        scan = reading.read(source)
+        write_scan(scan, output)
+        kind, doubts = "scan", scan.warnings
+    for text in doubts:
+        warn(text)
+    say(f"Wrote the {kind} to {output}")

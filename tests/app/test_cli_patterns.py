@@ -1,0 +1,51 @@
+import re
+
+import pytest
+
+from nearfar.analysis import read_scan
+
+
+def test_compare_a_scan_with_its_truth(cli, reference, tmp_path):
+    scan, truth = reference.folder / "horn_planar.csv", reference.folder / "horn_far.csv"
+    named = tmp_path / "$^$.ffs"
+    assert cli("convert", truth, "-o", named).status == 0
+    done = cli("compare --method equivalence --json", scan, named, "--plots", tmp_path / "plots")
+    back = cli("compare --method equivalence --json", truth, scan)
+    (row,), (reverse,) = done.json["frequencies"], back.json["frequencies"]
+    assert row["max_error_db"] < -30 and abs(row["directivity_difference_db"]) < 0.3
+    assert reverse["directivity_difference_db"] == pytest.approx(-row["directivity_difference_db"], abs=0.01)
+    assert {path.stem for path in (tmp_path / "plots").iterdir()} == {"compare_cuts", "compare_uv"}
+    assert "max error" in cli("compare", truth, named).out
+
+
+def test_a_report_stands_alone_and_escapes_text(cli, reference, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    notes = "# aut_name: <script>alert(1)</script> $^$\n# operator: {{ 7 * 191 }} <i>\n"
+    (path := tmp_path / "horn.csv").write_text(notes + (reference.folder / "horn_planar.csv").read_text())
+    assert cli("report --method equivalence", path).status == 0
+    page = (tmp_path / "report-horn.html").read_text(encoding="utf-8")
+    assert "<script" not in page and "&lt;script&gt;" in page and "{{ 7 * 191 }} &lt;i&gt;" in page
+    links = re.findall(r'(?:src|href)="(.{14})', page)
+    assert len(links) >= 6 and set(links) == {"data:image/png"}
+    row = cli("transform --method equivalence --json", path).json["frequencies"][0]
+    assert f"<td>{row['directivity_dbi']:.2f}</td>" in page and "Truncation" in page and "numpy 2" in page
+
+
+def test_convert_a_scan(cli, reference, tmp_path):
+    assert cli("convert", reference.folder / "horn_planar.csv", "-o", tmp_path / "a.csv").status == 0
+    assert read_scan(tmp_path / "a.csv").values == pytest.approx(reference.scan("horn_planar").values)
+    assert "replace the file" in cli("convert", tmp_path / "a.csv", "-o", tmp_path / "a.csv").err
+
+
+def test_transform_draws_a_reference(cli, reference, tmp_path):
+    words = "transform --method equivalence", reference.folder / "horn_planar.csv", "--reference"
+    assert "--plots" in cli(*words, reference.folder / "horn_far.csv").err
+    assert cli(*words, reference.folder / "horn_far.csv", "--plots", tmp_path).status == 0
+    assert (tmp_path / "reference.png").exists()
+
+
+@pytest.mark.parametrize("command", ["transform", "report", "convert"])
+def test_a_bad_ending_is_refused_before_the_file_is_read(command, cli, tmp_path):
+    (tmp_path / "a.csv").write_text("nonsense")
+    done = cli(command, tmp_path / "a.csv", "-o", tmp_path / "a.xyz")
+    assert done.status == 2 and "must end in" in done.err
