@@ -1,7 +1,7 @@
 """Scans from bluesky documents. A live stream and a stored run take this one path, so they agree."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -12,6 +12,7 @@ from nearfar.analysis.aut import AUT
 from nearfar.analysis.drift import WEAKEST, drift_factor, interpolate, without_empty
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.formats import read_probe
+from nearfar.analysis.formats.scans.record import restore
 from nearfar.analysis.poses import Pose, Poses
 from nearfar.analysis.probes import IDEAL, Probe, UnknownProbe
 from nearfar.analysis.scan import Scan
@@ -139,6 +140,8 @@ class ScanBuilder:
             doubts.append(f"{np.sum(~good)} traces hold values that are not numbers and were left out")
             poses, values = poses[good], values[good]
         notes = {key: str(start[key]) for key in ("uid", "scan_id", "operator", "notes") if start.get(key)}
+        if "imported" in setup:
+            return self._imported(poses, frequencies, values, columns, notes).warned(*doubts)
         reflection = self._setting(events[0]["descriptor"], "parameter") == "S11"
         aut = AUT(**{**setup["aut"], "name": str(start.get("aut_name", setup["aut"]["name"]))})
         return Scan(
@@ -154,6 +157,20 @@ class ScanBuilder:
             probe=_probe(setup["probe"]),
             position_error=setup["position_error"],
         )
+
+    def _imported(
+        self, poses: Poses, frequencies: Real, values: Complex, columns: Any, notes: dict[str, str]
+    ) -> Scan:
+        """A scan that came from a file has had its corrections, and carries its own description."""
+        arrays = {
+            key: array if key.startswith("probe") else np.asarray(array)[..., columns]
+            for event in self.events("imported")
+            for key, array in event["data"].items()
+        }
+        arrays |= {"frequency": frequencies, "trace": values, **asdict(poses)}
+        scan = restore(setup_of(self.starts[0])["imported"], arrays)
+        earlier = {f"source_{key}": scan.metadata[key] for key in ("uid", "scan_id") if key in scan.metadata}
+        return replace(scan, metadata={**scan.metadata, **earlier, **notes})
 
     def frequencies(self) -> Real:
         """The one frequency axis (Hz) of all samples so far."""

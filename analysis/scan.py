@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from nearfar.analysis.errors import InputError
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.probes import IDEAL, Probe
 from nearfar.analysis.units import in_ghz
+
+if TYPE_CHECKING:
+    import xarray
 
 Quantity: TypeAlias = Literal["s21", "s11", "field"]
 NEAR_ENOUGH = 0.005  # how far a wanted frequency may lie from a measured one, as a fraction
@@ -113,6 +116,19 @@ class Scan:
         if np.allclose(self.frequencies[nearest], wanted, rtol=1e-6):
             return scan
         return scan.warned(f"{in_ghz(wanted)} was not measured: using {in_ghz(scan.frequencies)}")
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Everything in the scan, in SI units. The samples are `trace`, by sample and frequency."""
+        from nearfar.analysis.formats.scans.record import to_xarray
+
+        return to_xarray(self)
+
+    @staticmethod
+    def from_xarray(dataset: "xarray.Dataset") -> "Scan":
+        """The inverse of `to_xarray`. It also takes a scan's netCDF file as xarray opens it."""
+        from nearfar.analysis.formats.scans.record import from_xarray
+
+        return from_xarray(dataset)
 
     def warned(self, *warnings: str) -> Self:
         return replace(self, warnings=(*self.warnings, *warnings))

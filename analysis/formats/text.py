@@ -17,9 +17,11 @@ from nearfar.analysis.arrays import Real
 from nearfar.analysis.errors import InputError
 
 LARGEST_FILE = 4 * 2**30  # bytes
-LONGEST_PREAMBLE = 500  # lines above the header
+LONGEST_PREAMBLE = 500  # lines above the header, not counting notes
+LONGEST_HEAD = 2**26  # characters in those lines and the notes
+LONGEST_HEADER = 2000  # characters
 SPREADSHEET_ERROR = re.compile(r"#(N/A|N[VB]$|#|[A-Z/0]+[!?])")  # not a comment, but a lost value
-NOTE = re.compile(r"#\s*([\w ]+?)\s*:\s*(.*)")
+NOTE = re.compile(r"#\s*+([\w ]++)\s*+:\s*(.*)")
 
 
 def check_file(path: Path) -> None:
@@ -55,6 +57,21 @@ def open_text(path: Path) -> TextIO:
         except UnicodeDecodeError:
             encoding = "cp1252"
     return path.open(encoding=encoding, errors="replace")
+
+
+def first_lines(path: Path) -> list[str]:
+    """Enough of a file to hold its header and first rows."""
+    lines: list[str] = []
+    room, left = LONGEST_HEAD, LONGEST_PREAMBLE
+    with open_text(path) as file:
+        while left and len(lines) < 200 * LONGEST_PREAMBLE and (line := file.readline(room)):
+            if not (room := room - len(line)):
+                if len(line) > LONGEST_HEAD / 4:
+                    raise InputError(f"{path}, line {len(lines) + 1} is too long to be a row of a table")
+                break
+            lines.append(line)
+            left -= not line.startswith(("# drift_", "# warning_"))
+    return lines
 
 
 def number(text: str) -> float:
@@ -158,14 +175,13 @@ def find_table(path: Path, wanted: Sequence[str]) -> Layout:
     """Find the header that names the wanted columns, below any title and notes."""
     notes: dict[str, str] = {}
     best, found = None, 0
-    with open_text(path) as file:
-        lines = list(islice(file, LONGEST_PREAMBLE))
+    lines = first_lines(path)
     for line_number, line in enumerate(lines, 1):
         if note := NOTE.match(_unquoted(line)):
             notes[column_name(note[1])] = note[2]
             continue
         for delimiter in (",", ";", "\t", "|", None):
-            names = [column_name(cell) for cell in split(line.strip("\r\n"), delimiter)]
+            names = [column_name(cell) for cell in split(line[:LONGEST_HEADER].strip("\r\n"), delimiter)]
             if (count := len(set(wanted) & set(names))) > found:
                 best, found = Layout(path, line_number, delimiter, names, notes), count
         if best and found == len(wanted):

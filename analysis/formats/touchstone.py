@@ -50,6 +50,15 @@ def read_touchstone(path: str | Path, parameter: str | None = None) -> tuple[Rea
     return frequencies, trace
 
 
+def touchstone_text(frequencies: Real, trace: Complex, ports: int, reflection: bool) -> str:
+    """A version 1 file that holds the trace as S11 or S21, and zero for every other parameter."""
+    rows = np.zeros((len(trace), 1 + 2 * ports**2))
+    at = 1 if reflection else 3
+    rows[:, 0], rows[:, at], rows[:, at + 1] = frequencies, trace.real, trace.imag
+    head = f"! From nearfar: only {'S11' if reflection else 'S21'} holds data\n# Hz S RI R 50\n"
+    return head + "".join(" ".join(map(repr, row)) + "\n" for row in rows.tolist())
+
+
 def _plain(path: Path, line_number: int, line: str) -> str:
     """A line without its comment, and with its numbers as the parser takes them."""
     text = line.partition("!")[0].strip().strip("\x1a\ufeff")

@@ -57,6 +57,9 @@ class Reading:
         str | None,
         option(metavar="NAME,...", help="Name the columns (x,y,-,re,im), or rename some (A=x,B=y)."),
     ] = None
+    axes: Annotated[
+        str | None, option(metavar="y,x", help="What each axis of a MATLAB array runs along.")
+    ] = None
     parameter: Annotated[
         str | None, option(metavar="S21", help="Which to take, if the file has several.")
     ] = None

@@ -44,7 +44,11 @@ def runs(
 
 
 def export(
-    run: RunRef, output: Annotated[Path, option("--output", "-o", metavar="FILE", help="A .csv file.")]
+    run: RunRef,
+    output: Annotated[
+        Path,
+        option("--output", "-o", metavar="FILE", help="A .csv, .mat, .nc or .h5 file, or a .s2p folder."),
+    ],
 ) -> None:
     """Write a run's samples to a file. A resumed scan comes whole."""
     scan = nearfar.read_run(run)

@@ -45,6 +45,16 @@ def corrections(probe: str | None, background: str | None, gate: str | None) -> 
     return settings
 
 
+def aut_facts(size: str | None, tilt: str | None) -> dict[str, Any]:
+    """--aut-size and --aut-tilt, as fields of an AUT."""
+    known: dict[str, Any] = {}
+    if size is not None:
+        known["size"] = (numbers("--aut-size", size, 3) * MM).tolist()
+    if tilt is not None:
+        known["tilt"] = tilt_of("--aut-tilt", tilt)
+    return known
+
+
 @dataclass
 class Analysis(Reading):
     """A scan, and how to transform it."""
@@ -82,12 +92,7 @@ class Analysis(Reading):
     @cached_property
     def aut(self) -> dict[str, Any]:
         """What the options say of the AUT."""
-        known: dict[str, Any] = {}
-        if self.aut_size is not None:
-            known["size"] = (numbers("--aut-size", self.aut_size, 3) * MM).tolist()
-        if self.aut_tilt is not None:
-            known["tilt"] = tilt_of("--aut-tilt", self.aut_tilt)
-        return known
+        return aut_facts(self.aut_size, self.aut_tilt)
 
     def scan(self) -> Scan:
         return self._scan

@@ -51,6 +51,8 @@ class ReadOptions:
         The file's time factor: "+jwt", as a VNA reports it, or "-jwt".
     columns
         Usual names for the columns in turn, with "-" for one to skip; or "OWN=USUAL" for those that need one.
+    axes
+        What each axis of a MATLAB array runs along, such as ("y", "x").
     parameter
         The S-parameter to take where there are several.
     """
@@ -66,6 +68,7 @@ class ReadOptions:
     polarisation: tuple[str, ...] | None = None
     time_convention: str | None = None
     columns: tuple[str, ...] | None = None
+    axes: tuple[str, ...] | None = None
     parameter: str | None = None
 
     def __post_init__(self) -> None:
@@ -120,7 +123,7 @@ def _checked(name: str, value: Any) -> Any:
         if (text := str(value).strip().lower()) not in CHOICES[name]:
             raise InputError(f"{flag(name)} is {value!r}, not one of {', '.join(CHOICES[name])}")
         return text
-    if name in ("polarisation", "columns"):
+    if name in ("polarisation", "columns", "axes"):
         parts = value if isinstance(value, list | tuple) else str(value).split(",")
         return tuple(str(part).strip() for part in parts)
     if name == "parameter":

@@ -1,0 +1,136 @@
+"""Everything in a Scan as a description that JSON can hold and named arrays, in SI units; and as xarray."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nearfar.analysis.aut import AUT
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.measured_probe import MeasuredProbe
+from nearfar.analysis.poses import Poses
+from nearfar.analysis.probes import Probe, UnknownProbe, named_probe
+from nearfar.analysis.scan import Scan
+
+if TYPE_CHECKING:
+    import xarray
+
+FORMAT = 1
+# The dimensions, unit and meaning of each array.
+ARRAYS = {
+    "frequency": (("frequency",), "Hz", "frequency"),
+    "position": (("sample", "axis"), "m", "probe's position in the range frame"),
+    "polarisation": (("sample", "axis"), "1", "probe's polarisation"),
+    "look": (("sample", "axis"), "1", "direction in which the probe looks"),
+    "trace": (("sample", "frequency"), "1", "samples, with time factor exp(+jwt)"),
+    "drift": (("visit", "frequency"), "1", "each return to the reference pose over the first"),
+    "background": (("frequency",), "1", "mean of the background that was subtracted"),
+    "probe_frequency": (("probe_frequency",), "Hz", "frequency of the probe's pattern"),
+    "probe_direction": (("direction", "axis"), "1", "direction of the probe's pattern"),
+    "probe_field": (("probe_frequency", "direction", "axis"), "1", "probe's transmit pattern"),
+}
+COMPLEX = ("trace", "drift", "background", "probe_field")
+
+
+def describe(scan: Scan) -> dict[str, Any]:
+    return {
+        "nearfar_format": FORMAT,
+        "quantity": scan.quantity,
+        "aut": asdict(scan.aut),
+        "probe": scan.probe.name,
+        "metadata": dict(scan.metadata),
+        "warnings": list(scan.warnings),
+        "spoiled": [float(f) for f in scan.spoiled],
+        "position_error": scan.position_error,
+        "drift_limit": scan.drift_limit,
+    }
+
+
+def arrays_of(scan: Scan, split: bool = False) -> dict[str, Any]:
+    """With `split`, each complex array becomes NAME_re and NAME_im."""
+    poses, probe = scan.poses, scan.probe
+    arrays = [
+        scan.frequencies,
+        poses.position,
+        poses.polarisation,
+        poses.look,
+        scan.values,
+        scan.drift,
+        scan.background,
+    ]
+    if isinstance(probe, MeasuredProbe):
+        arrays += [probe.frequencies, probe.directions, probe.fields]
+    found = {name: array for name, array in zip(ARRAYS, arrays, strict=False) if array is not None}
+    for name in [name for name in COMPLEX if split and name in found]:
+        whole = found.pop(name)
+        found |= {f"{name}_re": whole.real, f"{name}_im": whole.imag}
+    return found
+
+
+def restore(description: Mapping[str, Any] | str, arrays: Mapping[str, Any]) -> Scan:
+    """The inverse of `describe` (or its JSON) and `arrays_of`."""
+
+    def get(name: str, *shape: int) -> Any:
+        if f"{name}_re" in arrays:
+            return np.reshape(np.asarray(arrays[f"{name}_re"]) + 1j * np.asarray(arrays[f"{name}_im"]), shape)
+        if name not in arrays and name in ("drift", "background"):
+            return None
+        return np.asarray(arrays[name], complex if name in COMPLEX else float).reshape(shape)
+
+    try:
+        known = json.loads(description) if isinstance(description, str) else description
+        if (version := known["nearfar_format"]) != FORMAT:
+            raise InputError(
+                f"it is in format {version}, and this nearfar reads format {FORMAT}: upgrade nearfar"
+            )
+        frequencies, name = get("frequency", -1), str(known["probe"])
+        count, error, limit = len(frequencies), known["position_error"], known["drift_limit"]
+        probe: Probe
+        if "probe_frequency" in arrays:
+            own = get("probe_frequency", -1)
+            probe = MeasuredProbe(
+                name, own, get("probe_direction", -1, 3), get("probe_field", len(own), -1, 3)
+            )
+        else:
+            probe = named_probe(name) or UnknownProbe(name)
+        return Scan(
+            Poses.from_table(np.hstack([get(part, -1, 3) for part in ("position", "polarisation", "look")])),
+            frequencies,
+            get("trace", -1, count),
+            AUT(**known["aut"]),
+            known["quantity"],
+            {str(key): str(text) for key, text in known["metadata"].items()},
+            tuple(map(str, known["warnings"])),
+            get("drift", -1, count),
+            get("background", count),
+            tuple(map(float, known["spoiled"])),
+            probe,
+            None if error is None else float(error),
+            None if limit is None else (float(limit[0]), float(limit[1])),
+        )
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as fault:
+        cause = f"it has no {fault}" if isinstance(fault, KeyError) else fault
+        raise InputError(f"this is not a whole nearfar scan: {cause}") from None
+
+
+def to_xarray(scan: Scan, split: bool = False) -> "xarray.Dataset":
+    import xarray
+
+    variables = {}
+    for name, array in arrays_of(scan, split).items():
+        dimensions, unit, meaning = ARRAYS[name.removesuffix("_re").removesuffix("_im")]
+        unit = "V/m" if scan.quantity == "field" and name.startswith("trace") else unit
+        variables[name] = dimensions, array, {"units": unit, "long_name": meaning}
+    attributes = {"nearfar_format": FORMAT, "nearfar_kind": "scan", "description": json.dumps(describe(scan))}
+    return xarray.Dataset(variables, {"axis": ["x", "y", "z"]}, attributes)
+
+
+def from_xarray(dataset: "xarray.Dataset") -> Scan:
+    order = ("sample", "visit", "probe_frequency", "direction", "frequency", "axis", ...)
+    ordered = dataset.transpose(*order, missing_dims="ignore")
+    arrays = {str(name): variable.values for name, variable in ordered.variables.items()}
+    return restore(dataset.attrs.get("description", {}), arrays)

@@ -1,0 +1,138 @@
+"""nearfar's own sample table, and the notes above it that hold the rest of a Scan."""
+
+import re
+from dataclasses import replace
+from itertools import count, takewhile
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from nearfar.analysis.arrays import Complex
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats.scans.gather import distinct, gather
+from nearfar.analysis.formats.tables import (
+    POSE_COLUMNS,
+    aut_notes,
+    check_version,
+    pose_rows,
+    poses_in,
+    take_aut,
+    take_numbers,
+    write_table,
+)
+from nearfar.analysis.formats.text import Layout, column_name
+from nearfar.analysis.probes import IDEAL, Dipole, UnknownProbe, named_probe
+from nearfar.analysis.scan import Quantity, Scan
+from nearfar.analysis.units import GHZ, MM
+
+SAMPLE_COLUMNS = (*POSE_COLUMNS, "freq_ghz", "re", "im")
+RESERVED = re.compile(
+    r"(aut|nearfar|background|drift|warning|note|scatterer|position|spoiled)(_.*)?|quantity|probe"
+)
+
+
+def read_samples(table: Layout) -> Scan:
+    """Rows may come in any order, and repeated ones are averaged."""
+    rows = table.read(SAMPLE_COLUMNS)
+    if (rows[:, 9] <= 0).any():
+        row = int(np.argmax(rows[:, 9] <= 0))
+        raise InputError(f"{table.place(row)}: freq_ghz is {rows[row, 9]:g}, and must be positive")
+    first, pose = distinct(rows[:, :9])
+    frequencies, values, doubts = gather(
+        pose,
+        rows[:, 9] * GHZ,
+        rows[:, 10] + 1j * rows[:, 11],
+        rows[first, :3] * MM,
+        lambda i: table.place(first[i]),
+    )
+    poses = poses_in(table, rows, first)
+    try:
+        return with_notes(Scan(poses, frequencies, values), table.notes).warned(*doubts)
+    except InputError as fault:
+        raise InputError(f"{table.path}: {fault}") from None
+
+
+def write_samples(scan: Scan, path: Path) -> None:
+    blocks = (
+        np.column_stack([np.tile(pose, (len(trace), 1)), scan.frequencies / GHZ, trace.real, trace.imag])
+        for pose, trace in zip(pose_rows(scan.poses), scan.values, strict=True)
+    )
+    write_table(path, notes_of(scan), SAMPLE_COLUMNS, blocks)
+
+
+def notes_of(scan: Scan) -> dict[str, str]:
+    notes: dict[str, str] = {}
+    odd = count(1)
+    for key, text in scan.metadata.items():
+        if text and key and key == column_name(key) and not RESERVED.fullmatch(key):
+            notes[key] = text
+        else:
+            number = next(odd)
+            notes |= {f"note_{number}": f"name {key}", f"note_{number}_text": text}
+    notes |= {**aut_notes(scan.aut), "quantity": scan.quantity}
+    if scan.quantity == "s11" and isinstance(scan.probe, Dipole) and scan.probe.length:
+        notes["scatterer_length_mm"] = f"{scan.probe.length / MM:.12g}"
+    elif scan.probe != IDEAL:
+        notes["probe"] = scan.probe.name
+    if scan.position_error is not None:
+        notes["position_error_mm"] = _spaced(scan.position_error / MM)
+    if scan.drift_limit is not None:
+        notes["drift_limit_db_deg"] = _spaced([scan.drift_limit[0], np.degrees(scan.drift_limit[1])])
+    if scan.spoiled:
+        notes["spoiled_ghz"] = _spaced(np.divide(scan.spoiled, GHZ))
+    notes |= {f"warning_{i}": text for i, text in enumerate(scan.warnings, 1)}
+    if scan.background is not None:
+        notes |= {"background": "subtracted", "background_mean": _pairs(scan.background)}
+    return notes | {
+        f"drift_{i}": _pairs(row) for i, row in enumerate(() if scan.drift is None else scan.drift, 1)
+    }
+
+
+def with_notes(scan: Scan, given: dict[str, str]) -> Scan:
+    """The inverse of `notes_of`."""
+    notes, size = dict(given), len(scan.frequencies)
+    check_version(notes)
+
+    def numbered(stem: str) -> list[str]:
+        return list(takewhile(notes.__contains__, (f"{stem}_{i}" for i in count(1))))
+
+    def trace(key: str) -> Complex:
+        parts = take_numbers(notes, key, 2 * size)
+        return np.zeros(size, complex) if parts is None else parts.view(complex)
+
+    wire, error = take_numbers(notes, "scatterer_length_mm", 1), take_numbers(notes, "position_error_mm", 1)
+    probe = notes.pop("probe", "ideal" if wire is None else f"wire:{wire[0]}")
+    limit = take_numbers(notes, "drift_limit_db_deg", 2)
+    spoiled = take_numbers(notes, "spoiled_ghz", len(notes.get("spoiled_ghz", "").split()))
+    drift = [trace(key) for key in numbered("drift")]
+    known: dict[str, Any] = {
+        "aut": take_aut(notes),
+        "quantity": cast(Quantity, notes.pop("quantity", scan.quantity).lower()),
+        "warnings": tuple(notes.pop(key) for key in numbered("warning")),
+        "drift": np.array(drift) if drift else None,
+        "background": trace("background_mean") if notes.pop("background", "") == "subtracted" else None,
+        "spoiled": () if spoiled is None else tuple(_measured(scan, f * GHZ) for f in spoiled.tolist()),
+        "probe": named_probe(probe) or UnknownProbe(probe),
+        "position_error": None if error is None else abs(float(error[0])) * MM,
+        "drift_limit": None if limit is None else (float(limit[0]), float(np.radians(limit[1]))),
+    }
+    odd = {
+        notes.pop(key)[5:]: notes.pop(f"{key}_text", "")
+        for key in numbered("note")
+        if notes[key][:5] == "name "
+    }
+    return replace(scan, metadata=notes | odd, **known)
+
+
+def _measured(scan: Scan, frequency: float) -> float:
+    """Exactly the scan's own frequency, if only rounding parts them."""
+    return float(next(iter(scan.frequencies[np.isclose(scan.frequencies, frequency, rtol=1e-10)]), frequency))
+
+
+def _spaced(values: Any) -> str:
+    return " ".join(f"{value:.12g}" for value in np.ravel(values))
+
+
+def _pairs(trace: Complex) -> str:
+    return _spaced(np.column_stack([trace.real, trace.imag]))

@@ -1,0 +1,156 @@
+"""From a sheet's columns to complex values, each set with its channel and frequency."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nearfar.analysis.arrays import Complex, Real
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats.scans.names import IN_HERTZ, NUMBER, Column, listed
+from nearfar.analysis.formats.scans.options import ANGLES, FREQUENCIES, ReadOptions
+from nearfar.analysis.formats.scans.sheet import Findings, Sheet, stated_frequency
+from nearfar.analysis.formats.text import number
+from nearfar.analysis.units import GHZ, in_ghz
+
+NAMED = re.compile(r"(?:s\d\d)?e?(?:pol)?(x|y|z|theta|phi|r|rho|h|v|horizontal|vertical)(?:pol)?(?:s\d\d)?")
+SAME = {"h": "x", "horizontal": "x", "v": "y", "vertical": "y", "rho": "r"}
+
+
+@dataclass(frozen=True)
+class Values:
+    """One value for each row, at one frequency (Hz) or at one for each row."""
+
+    channel: str
+    frequency: float | Real | None
+    values: Complex
+
+
+def component(channel: str) -> str | None:
+    """The polarisation that a channel's name gives. A bare 'xpol' is as likely to be cross-polar."""
+    found = None if "xpol" in channel else NAMED.fullmatch(channel)
+    return SAME.get(found[1], found[1]) if found else None
+
+
+def values_of(sheet: Sheet, options: ReadOptions, findings: Findings) -> list[Values]:
+    groups: dict[tuple[str, float | None, int], dict[str, tuple[Column, Real]]] = {}
+    seen: Counter[tuple[str, float | None, str]] = Counter()
+    values = [(c, data) for c, data in zip(sheet.columns, sheet.data, strict=True) if c.is_value]
+    for c, data in values:
+        channel = c.channel if len(values) > 2 else min(values[0][0].channel, values[-1][0].channel, key=len)
+        channel = c.channel if c.role == "complex" else channel
+        seen[channel, c.frequency, c.role] += 1
+        groups.setdefault((channel, c.frequency, seen[channel, c.frequency, c.role]), {})[c.role] = c, data
+    found = []
+    for (channel, frequency, repeat), parts in groups.items():
+        if (joined := _joined(parts, options, findings)) is not None:
+            found.append(Values(channel if repeat == 1 else f"{channel} #{repeat}", frequency, joined))
+        elif len(groups) > 1:
+            findings.warnings.append(
+                f"{sheet.path}: {listed([c.label for c, _ in parts.values()])} has no partner and was left out"
+            )
+    if not found:
+        magnetic = any(c.channel == "magnetic" for c in sheet.columns)
+        raise InputError(
+            f"{sheet.path}: no real and imaginary parts, or magnitude and phase, were recognised among "
+            f"{listed([c.label for c in sheet.columns])}; "
+            + (
+                "export the electric field, not the magnetic"
+                if magnetic
+                else "name them with --columns, such as x,y,re,im"
+            )
+        )
+    return _with_frequencies(sheet, _one_parameter(sheet, found, options, findings), options, findings)
+
+
+def _joined(
+    parts: dict[str, tuple[Column, Real]], options: ReadOptions, findings: Findings
+) -> Complex | None:
+    if "complex" in parts:
+        findings.note("values", "complex")
+        return parts["complex"][1]
+    if {"re", "im"} <= parts.keys():
+        findings.note("values", "real and imaginary parts")
+        return parts["re"][1] + 1j * parts["im"][1]
+    if not {"mag", "phase"} <= parts.keys():
+        return None
+    (size, level), (angle, phase) = parts["mag"], parts["phase"]
+    scale = options.magnitude or size.unit
+    if scale not in ("db", "linear"):
+        # No magnitude is negative, and levels in dB do not all lie between 0 and 1.
+        scale = "db" if level.min() < 0 else "linear" if level.max() <= 1 else ""
+    if not scale:
+        findings.ask(f"the scale of {size.label!r} is not known: give --magnitude dB or linear")
+    elif scale == "linear" and level.min() < 0:
+        findings.ask(f"{size.label!r} has negative values, so it is not linear: give --magnitude dB")
+    widest, name = abs(phase).max(), options.phase_unit or angle.unit
+    if name not in ANGLES:
+        name = "rad" if 2.5 < widest < 6.3 else "deg" if 90 < widest < 360.1 else ""
+    if not name:
+        findings.ask(f"the unit of {angle.label!r} is not known: give --phase-unit deg or rad")
+    elif (
+        not options.phase_unit
+        and len(phase) > 50
+        and (0 < widest < 6.3 if name == "deg" else 170 < widest < 360.1)
+    ):
+        findings.warnings.append(
+            f"the phases, in {name}, reach {widest:.3g}: check the unit, and see --phase-unit"
+        )
+    findings.note("values", f"magnitude ({scale.replace('db', 'dB') or '?'}) and phase ({name or '?'})")
+    return (10 ** (level / 20) if scale == "db" else level) * np.exp(1j * phase * ANGLES.get(name, 1.0))
+
+
+def _one_parameter(
+    sheet: Sheet, found: list[Values], options: ReadOptions, findings: Findings
+) -> list[Values]:
+    names = [match[0] if (match := re.search(r"s\d\d", one.channel)) else "" for one in found]
+    known = sorted(set(names) - {""})
+    if not known:
+        return found
+    wanted = options.parameter or (known[0] if len(known) == 1 else "s21")
+    if wanted not in known:
+        raise InputError(f"{sheet.path} holds {', '.join(known).upper()}: choose one with --parameter")
+    findings.note("parameter", wanted.upper())
+    sheet.quantity = "s11" if wanted[1] == wanted[2] else "s21"
+    return [one for one, name in zip(found, names, strict=True) if name == wanted]
+
+
+def _with_frequencies(
+    sheet: Sheet, found: list[Values], options: ReadOptions, findings: Findings
+) -> list[Values]:
+    if all(one.frequency for one in found):
+        return found
+    if any(one.frequency for one in found):
+        raise InputError(f"{sheet.path}: only some columns name a frequency; skip the others with --columns")
+    frequency: float | Real
+    given, stated = options.frequencies or (), set(filter(None, map(stated_frequency, sheet.remarks)))
+    if pair := sheet.find("freq"):
+        name = options.frequency_unit or pair[0].unit or ("hz" if pair[1].min() >= 1e7 else "")
+        if name not in FREQUENCIES:
+            findings.ask("the unit of the frequencies is not known: give --freq-unit Hz, MHz or GHz")
+        frequency = pair[1] * FREQUENCIES.get(name, GHZ)
+    elif len(given) > 1:
+        if len(given) != len(found) or any(component(one.channel) for one in found):
+            raise InputError(
+                f"{sheet.path} names no frequency, and does not hold a set of values for each of {in_ghz(given)}"
+            )
+        return [Values("", f, one.values) for f, one in zip(given, found, strict=True)]
+    elif len(stated) == 1:
+        frequency = stated.pop()
+    elif given:
+        frequency = given[0]
+    elif named := IN_HERTZ.search(sheet.path.stem) or re.search(rf"\(f=({NUMBER})()\)", sheet.path.name):
+        frequency = number(named[1]) * FREQUENCIES[named[2].lower() or options.frequency_unit or "ghz"]
+        findings.warnings.append(
+            f"the frequency is taken from the file's name as {in_ghz(frequency)}: see --freq"
+        )
+    else:
+        several = len(found) > 2 and not any(component(one.channel) for one in found)
+        findings.ask(
+            f"the frequency is not known: give --freq {'START:STOP:COUNT' if several else 'GHZ'}{sheet.mention('freq')}"
+        )
+        return (
+            [Values("", GHZ, found[0].values)] if several else [replace(one, frequency=GHZ) for one in found]
+        )
+    return [replace(one, frequency=frequency) for one in found]

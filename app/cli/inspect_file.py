@@ -1,0 +1,83 @@
+"""`nearfar inspect`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from nearfar.analysis import InputError, Scan
+from nearfar.analysis.formats.patterns import is_pattern_file, read_pattern
+from nearfar.analysis.formats.scans import examine
+from nearfar.analysis.units import GHZ, MM, in_ghz, in_mm
+from nearfar.cli.options import Json, option, with_options
+from nearfar.cli.output import print_json, print_summary, say, warn
+from nearfar.cli.reading import Reading
+
+
+@partial(with_options, Reading)
+def inspect(
+    reading: Reading,
+    source: Annotated[Path, typer.Argument(metavar="FILE", help="A near-field or a far-field file.")],
+    save_options: Annotated[
+        Path | None, option(metavar="TOML", help="Keep the options, for --options.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Say what is understood of a file, and which options it still needs."""
+    if save_options and save_options.suffix.lower() != ".toml":
+        raise InputError(f"cannot save the options to {save_options}: the name must end in .toml")
+    if reading.options.distance is None and is_pattern_file(source):
+        summary = read_pattern(source, reading.frequencies).summary()
+        if not as_json:
+            print(f"{source} holds a far field")
+        print_summary({"kind": "far field", **summary}, as_json)
+        questions = []
+    else:
+        questions = _near_field(reading, source, as_json)
+    if questions:
+        raise InputError(f"{source}: {'; '.join(questions)}")
+    if save_options:
+        reading.options.save(save_options)
+        say(f"Wrote the options to {save_options}")
+
+
+def _near_field(reading: Reading, source: Path, as_json: bool) -> list[str]:
+    """Print the findings, and return the open questions."""
+    findings = examine(reading.paths(source), reading.options)
+    scan, facts = findings.scan, {topic: "; ".join(texts) for topic, texts in findings.facts.items()}
+    for text in findings.warnings:
+        warn(text)
+    if as_json:
+        doubts = {"questions": findings.questions, "warnings": findings.warnings}
+        print_json(
+            {"kind": "near field", "understood": facts, **({} if scan is None else _figures(scan)), **doubts}
+        )
+        return findings.questions
+    if scan is not None:
+        position = scan.poses.position
+        facts |= {
+            "samples": f"{len(scan)} traces of {scan.quantity}",
+            "frequencies": in_ghz(scan.frequencies),
+            "positions": f"{in_mm(position.min(axis=0))} to {in_mm(position.max(axis=0))}",
+            "probe": scan.probe.name,
+            "AUT size": in_mm(scan.aut.size) if scan.aut.size else "not known",
+        }
+    print(f"{source} holds a near field")
+    for topic, text in facts.items():
+        print(f"  {topic:16} {text}")
+    return findings.questions
+
+
+def _figures(scan: Scan) -> dict[str, Any]:
+    position = np.round(scan.poses.position / MM, 6)
+    return {
+        "samples": len(scan),
+        "quantity": scan.quantity,
+        "freq_ghz": (scan.frequencies / GHZ).tolist(),
+        "from_mm": position.min(axis=0).tolist(),
+        "to_mm": position.max(axis=0).tolist(),
+        "probe": scan.probe.name,
+        "aut_size_mm": scan.aut.size and [side / MM for side in scan.aut.size],
+    }
