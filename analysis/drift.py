@@ -8,7 +8,9 @@ WEAKEST = 0.05  # of the scan's peak: a weaker reference would add more noise th
 
 
 def interpolate(times: Real, known_times: Real, known: Complex) -> Complex:
-    """Traces (K, F) at other times (N,): linear in between, and held beyond the ends."""
+    """Traces (K, F) at other times (N,), linearly. After the last, as in a run cut short, for one more interval."""
+    if len(known) > 1:
+        known_times, known = (np.concatenate([v, 2 * v[-1:] - v[-2:-1]]) for v in (known_times, known))
     place = np.interp(times, known_times, np.arange(len(known)))
     before = place.astype(int)
     share = (place - before)[:, None]

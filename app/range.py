@@ -6,6 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
+from bluesky.utils import MsgGenerator
+
 from nearfar.analysis.callbacks import LiveFarField, LiveResult
 from nearfar.analysis.documents import describe_setup
 from nearfar.analysis.errors import InputError, NearfarWarning, StorageError
@@ -62,6 +64,12 @@ class Range:
         )
         self.RE.subscribe(self.store.write)  # first, so that nothing sees a sample that is not on disk
         self.RE.subscribe(self.live)
+        self._publisher = None
+        if config.data.publish:
+            from nearfar.broadcast import Broadcast
+
+            self.RE.subscribe(publisher := Broadcast(config.data.publish))
+            self._publisher = publisher
         self.RE.subscribe(lambda name, doc: self.claim.release(), "stop")
 
     @property
@@ -80,12 +88,14 @@ class Range:
 
     def resume(self, ref: Ref = "last", *, skip: bool = False, **md: Any) -> str:
         """Measure what an interrupted scan still lacks. Returns the new run's uid."""
+        uids: Any = self.RE(self.resumption(ref, skip=skip), **md)
+        return uids[0]
+
+    def resumption(self, ref: Ref = "last", *, skip: bool = False) -> MsgGenerator[str]:
+        """The plan that `resume` runs."""
         if running := [run for run in self.store.parts(ref) if run.status == "running"]:
             raise InputError(f"scan {running[0].scan_id} is still running")
-        uids: Any = self.RE(
-            resume_scan(self.vna, self.robot, scan_documents(self.store, ref), skip=skip), **md
-        )
-        return uids[0]
+        return resume_scan(self.vna, self.robot, scan_documents(self.store, ref), skip=skip)
 
     def stop(self) -> None:
         """Halt the arm and pause any plan, from any thread. Then `RE.resume()` or `RE.abort()`."""
@@ -97,6 +107,8 @@ class Range:
             self.robot.close()
             self.vna.close()
             self.live.wait()
+            if self._publisher:
+                self._publisher.close()
         finally:
             self.claim.release(wholly=True)
             self.store.close()

@@ -21,7 +21,8 @@ STORED_STEPS = np.radians([1.0, 5.0])  # theta and phi
 
 def open_store(config: RangeConfig | str | Path | None = None) -> Store:
     """The runs of a range, without its instruments. `open_store().db` is the databroker."""
-    return Store((config if isinstance(config, RangeConfig) else load_config(config)).data_folder)
+    config = config if isinstance(config, RangeConfig) else load_config(config)
+    return Store(config.data_folder, config.data.server)
 
 
 def scan_documents(store: Store, ref: Ref, but: str = "") -> Iterator[tuple[str, Document]]:

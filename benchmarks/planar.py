@@ -1,6 +1,12 @@
 """The planar transform: 101 x 101 samples, two polarisations, 91 x 360 directions."""
 
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
 import finufft
+import h5py
 import numpy as np
 from harness import main, report, seconds
 
@@ -56,5 +62,42 @@ def speed() -> None:
     report("difference from the sum", abs(ours(scan) - direct).max() / abs(direct).max(), at_most=1e-5)
 
 
+def openems() -> None:
+    """openEMS's nf2ff, given 2 E and no H on the same plane, radiates the same magnetic currents."""
+    if not shutil.which("nf2ff"):
+        print("      openEMS: skipped, since there is no nf2ff on the PATH")
+        return
+    scan = horn_scan()
+    position, field = tangential(scan)
+    grid = 2 * field[np.lexsort(position.T[:2].round(9))].T.reshape(3, 1, 101, 101)
+    theta, phi = (",".join(map(str, angles.ravel())) for angles in (THETA, PHI))
+    with tempfile.TemporaryDirectory() as folder:
+        for name, values in (("E", grid), ("H", 0 * grid)):
+            with h5py.File(Path(folder, f"{name}.h5"), "w") as dump:
+                for axis, lines in zip("xyz", position.T.round(9), strict=True):
+                    dump[f"Mesh/{axis}"] = np.unique(lines).astype("f4")
+                dump["FieldData/FD/f0_real"], dump["FieldData/FD/f0_imag"] = (
+                    values.real.astype("f4"),
+                    values.imag.astype("f4"),
+                )
+                dump["FieldData/FD"].attrs["frequency"] = [FREQUENCY]
+        Path(folder, "job.xml").write_text(
+            f'<nf2ff freq="{FREQUENCY}" Outfile="far.h5" NumThreads="1"><theta>{theta}</theta><phi>{phi}</phi>'
+            '<Planes E_Field="E.h5" H_Field="H.h5"/></nf2ff>'
+        )
+        theirs = seconds(
+            lambda: subprocess.run(["nf2ff", "job.xml"], cwd=folder, check=True, capture_output=True)
+        )
+        with h5py.File(Path(folder, "far.h5")) as far:
+            e_theta = (
+                far["nf2ff/E_theta/FD/f0_real"][()] + 1j * far["nf2ff/E_theta/FD/f0_imag"][()]
+            ).T * np.exp(1j * K)
+    report(
+        "openEMS nf2ff / transform, one thread each", theirs / seconds(lambda: ours(scan), 20), at_least=300
+    )
+    # It gives the outermost samples half the weight.
+    report("difference from openEMS", abs(ours(scan)[0] - e_theta).max() / abs(e_theta).max(), at_most=0.01)
+
+
 if __name__ == "__main__":
-    main(speed)
+    main(speed, openems)

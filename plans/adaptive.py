@@ -1,5 +1,6 @@
 """A scan that measures in batches and stops when the far field has settled."""
 
+import math
 from dataclasses import asdict
 
 import numpy as np
@@ -42,7 +43,7 @@ def adaptive_grid(
     frequency: float,
     *,
     radius: float,
-    cap: float = np.radians(60),
+    cap: float = math.radians(60),
     tolerance: Tolerance | None = None,
     most: int | None = None,
     tilt: Tilt | None = None,

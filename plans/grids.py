@@ -1,5 +1,6 @@
 """Grids: poses, and the record of how they were made. Metres and radians, range frame."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -153,7 +154,7 @@ def cylindrical_grid(
     *,
     radius: float,
     length: float,
-    arc: float = np.radians(70),
+    arc: float = math.radians(70),
     step: float | None = None,
     tilt: Tilt | None = None,
 ) -> Grid:

@@ -5,6 +5,7 @@ it, or the engine's keywords, for `operator`, `aut_name` and `notes`. The other 
 those of `preflight`.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -71,7 +72,7 @@ def cylindrical_scan(
     *,
     radius: float,
     length: float,
-    arc: float = np.radians(70),
+    arc: float = math.radians(70),
     step: float | None = None,
     tilt: Tilt | None = None,
     md: Metadata = None,
@@ -108,7 +109,7 @@ def adaptive_scan(
     robot: Robot,
     *,
     radius: float,
-    cap: float = np.radians(60),
+    cap: float = math.radians(60),
     tolerance: Tolerance | None = None,
     most: int | None = None,
     tilt: Tilt | None = None,

@@ -49,6 +49,8 @@ class Instrument(Section):
 
 class Data(Section):
     folder: Path | None = None
+    server: Annotated[str, Field(pattern=r"^https?://[^/?@\s]+[^?\s]*$")] | None = None
+    publish: Annotated[str, Field(pattern=r"^[\w.-]+:\d{1,5}$")] | None = None
 
 
 class AUT(Section):

@@ -1,6 +1,7 @@
-"""An embedded Tiled catalogue: no port and no server process. Only this module imports Tiled."""
+"""A Tiled catalogue: embedded, with no port or server process, or on a server. Only this module imports Tiled."""
 
 import logging
+import os
 import shutil
 import sqlite3
 from collections import defaultdict
@@ -16,7 +17,9 @@ from bluesky_tiled_plugins.exporters import json_seq_exporter
 from databroker import Broker
 from tiled.catalog import from_uri
 from tiled.client import Context, from_context
+from tiled.client import from_uri as client_from_uri
 from tiled.client.container import Container
+from tiled.config import Authentication
 from tiled.media_type_registration import default_serialization_registry
 from tiled.server.app import build_app
 
@@ -31,34 +34,57 @@ _BY_TIME = ("start.time", 1)  # Tiled's own order is that of indexing, which a r
 default_serialization_registry.register("BlueskyRun", "application/json-seq", json_seq_exporter)
 
 
-class Catalog:
-    """The catalogue in `folder`. Opening fails if it is damaged or lacks any of the runs that it `holds`."""
+def open_tree(folder: Path, database: str | None = None) -> Any:
+    """Tiled's catalogue of runs, with its arrays in `folder`, and the rest in SQLite there or in a `database`."""
+    (folder / "arrays").mkdir(parents=True, exist_ok=True)
+    (folder / "tables.sqlite").touch()
+    logging.getLogger("tiled.server.app").setLevel(logging.WARNING)  # or it announces its version
+    return from_uri(
+        database or f"sqlite:///{(folder / 'catalog.sqlite').as_posix()}",
+        init_if_not_exists=True,
+        writable_storage=[str(folder / "arrays"), f"sqlite:///{(folder / 'tables.sqlite').as_posix()}"],
+        specs=[{"name": "CatalogOfBlueskyRuns", "version": "3.0"}],
+    )
 
-    def __init__(self, folder: Path, holds: int) -> None:
-        self._arrays = folder / "arrays"
-        nodes, tables = folder / "catalog.sqlite", folder / "tables.sqlite"
+
+def serve(folder: Path, database: str | None, host: str, port: int, api_key: str) -> None:
+    """Run a Tiled server, until it is interrupted."""
+    import uvicorn
+
+    app = build_app(open_tree(folder, database), authentication=Authentication(single_user_api_key=api_key))
+    uvicorn.run(app, host=host, port=port, log_level="warning")
+
+
+class Catalog:
+    """Runs in Tiled. Make one with `embedded` or `remote`."""
+
+    def __init__(self, root: Any, arrays: Path | None = None) -> None:
+        self._root, self._arrays = root, arrays
+        self.client = root.v3.sort(_BY_TIME)
+
+    @classmethod
+    def embedded(cls, folder: Path, holds: int) -> "Catalog":
+        """The catalogue in `folder`. Opening fails if it is damaged or lacks any of the runs that it `holds`."""
         if holds:
-            self._arrays.stat()
-            _check_database(nodes)
-            _check_database(tables)
-        self._arrays.mkdir(parents=True, exist_ok=True)
-        tables.touch()
-        tree = from_uri(
-            f"sqlite:///{nodes.as_posix()}",
-            init_if_not_exists=True,
-            writable_storage=[str(self._arrays), f"sqlite:///{tables.as_posix()}"],
-            specs=[{"name": "CatalogOfBlueskyRuns", "version": "3.0"}],
-        )
-        logging.getLogger("tiled.server.app").setLevel(logging.WARNING)  # or it announces its version
-        self._context = Context.from_app(build_app(tree))
+            (folder / "arrays").stat()
+            _check_database(folder / "catalog.sqlite")
+            _check_database(folder / "tables.sqlite")
+        context = Context.from_app(build_app(open_tree(folder)))
         try:
-            self._root = from_context(self._context)
-            self.client = self._root.v3.sort(_BY_TIME)
-            if len(self._root) < holds:
+            root = from_context(context)
+            if len(root) < holds:
                 raise LookupError("runs are missing")
+            return cls(root, folder / "arrays")
         except BaseException:
-            self.close()
+            context.close()
             raise
+
+    @classmethod
+    def remote(cls, url: str) -> "Catalog":
+        """A server's catalogue. The key comes from TILED_API_KEY."""
+        if not (key := os.environ.get("TILED_API_KEY")):
+            raise LookupError("set TILED_API_KEY to the server's key")
+        return cls(client_from_uri(url, api_key=key))
 
     def add(self, documents: Callable[[], Documents]) -> None:
         """Write the run that `documents()` yields, which is read twice."""
@@ -78,14 +104,15 @@ class Catalog:
         with suppress(KeyError):
             self._node(uid)
             self._root.delete_contents(uid, recursive=True, external_only=False)
-        shutil.rmtree(self._arrays / uid, ignore_errors=True)  # an array that a kill left unregistered
+        if self._arrays:
+            shutil.rmtree(self._arrays / uid, ignore_errors=True)  # an array that a kill left unregistered
 
     def show_results(self, uid: str, results: list[Result]) -> None:
         shown = jsonable([asdict(result) for result in results], searchable=True)
         self._node(uid).update_metadata({"results": shown}, drop_revision=True)
 
     def close(self) -> None:
-        self._context.close()
+        self._root.context.close()
 
     def _node(self, uid: str) -> Any:
         return Container.__getitem__(self._root, uid)  # the catalogue's own look-up takes prefixes too

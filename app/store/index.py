@@ -1,7 +1,9 @@
 """Keeping the Tiled catalogue in step with the journals."""
 
+import hashlib
 import json
 import shutil
+import socket
 import threading
 import uuid
 from collections import defaultdict
@@ -10,6 +12,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
 from filelock import FileLock
 
@@ -32,7 +35,7 @@ class Index:
     """
 
     def __init__(self, folder: Path, runs: Path) -> None:
-        self._folder = folder
+        self._folder, self._place = folder, str(folder)
         self._runs = runs
         self._threads = threading.Lock()
         self._catalog: Catalog | None = None
@@ -44,7 +47,7 @@ class Index:
             with self._locked():
                 return self._connect()
         except Exception as fault:
-            raise StorageError(f"cannot open the databroker index in {self._folder}: {fault}") from fault
+            raise StorageError(f"cannot open the databroker index in {self._place}: {fault}") from fault
 
     def catch_up(self, *, running: bool = True) -> list[str]:
         """Index what has changed, with or without the `running` runs, and return what went wrong."""
@@ -57,7 +60,7 @@ class Index:
                     for uid in result.runs:
                         results[uid].append(result)
                 wanted = [run for run in reversed(runs) if running or run.status != "running"]
-                gone = self._ledger["runs"].keys() - {run.uid for run in runs}
+                gone = self._gone(runs)
                 if not gone and all(self._is_current(run, results[run.uid]) for run in wanted):
                     return []
                 catalog = self._connect()
@@ -72,12 +75,15 @@ class Index:
                     except Exception as fault:  # one awkward run must not keep the others out
                         problems.append(f"databroker could not take run {run.uid[:8]}: {fault}")
         except Exception as fault:
-            problems.append(f"the databroker index in {self._folder} is not up to date: {fault}")
+            problems.append(f"the databroker index in {self._place} is not up to date: {fault}")
         return [f"{problem} (the journals are unaffected)" for problem in problems]
 
     def close(self) -> None:
         with self._threads:
             self._disconnect()
+
+    def _gone(self, runs: list[Run]) -> set[str]:
+        return self._ledger["runs"].keys() - {run.uid for run in runs}
 
     def _entry(self, run: Run, results: list[Result]) -> dict[str, Any]:
         return {
@@ -132,13 +138,15 @@ class Index:
 
         if self._catalog is None and self._ledger["build"]:
             with suppress(Exception):  # however it is broken, the cure is the same
-                self._catalog = Catalog(self._folder, holds=sum(map(bool, self._ledger["runs"].values())))
+                self._catalog = Catalog.embedded(
+                    self._folder, holds=sum(map(bool, self._ledger["runs"].values()))
+                )
         if self._catalog is None:
             self._ledger = self._blank_ledger()
             if self._folder.exists():
                 (self._folder / "ledger.json").unlink(missing_ok=True)
                 shutil.rmtree(self._folder)
-            self._catalog = Catalog(self._folder, holds=0)
+            self._catalog = Catalog.embedded(self._folder, holds=0)
             self._ledger["build"] = uuid.uuid4().hex
             self._save()
         return self._catalog
@@ -147,3 +155,28 @@ class Index:
         catalog, self._catalog = self._catalog, None
         if catalog is not None:
             catalog.close()
+
+
+class ServerIndex(Index):
+    """A shared Tiled server's catalogue. Nothing but its ledger is kept under `parent`."""
+
+    def __init__(self, url: str, parent: Path, runs: Path) -> None:
+        super().__init__(parent / f"sent-{hashlib.sha256(url.encode()).hexdigest()[:8]}", runs)
+        self._place = url
+
+    def _gone(self, runs: list[Run]) -> set[str]:
+        return set()  # others may rely on the server's copy of a run that was cleared away here
+
+    def _blank_ledger(self) -> dict[str, Any]:
+        return {"stamp": {"format_version": VERSION, "server": self._place}, "build": None, "runs": {}}
+
+    def _connect(self) -> "Catalog":
+        url = urlsplit(self._place)
+        # Tiled's client would go on trying for most of a minute.
+        socket.create_connection(
+            (url.hostname, url.port or {"https": 443}.get(url.scheme, 80)), timeout=3
+        ).close()
+        from nearfar.store.catalog import Catalog
+
+        self._catalog = self._catalog or Catalog.remote(self._place)
+        return self._catalog

@@ -14,7 +14,7 @@ from filelock import FileLock
 from nearfar.analysis.errors import InputError, NearfarWarning, StorageError
 from nearfar.analysis.formats.atomic import replacing
 from nearfar.store.encoding import Document
-from nearfar.store.index import Index
+from nearfar.store.index import Index, ServerIndex
 from nearfar.store.recorder import Recorder
 from nearfar.store.results import Result, read_results, write_result
 from nearfar.store.runs import Run, list_runs, read_documents
@@ -31,14 +31,18 @@ class Store:
     """The runs in a data folder. Any number of processes may use one folder at once.
 
     Subscribe `write` to a RunEngine before anything else. A `ref` is a scan id, the beginning of a uid,
-    "last" or a `Run`.
+    "last" or a `Run`. Given the URL of a Tiled `server`, databroker is there and not in the folder.
     """
 
-    def __init__(self, folder: str | Path) -> None:
+    def __init__(self, folder: str | Path, server: str | None = None) -> None:
         self.folder = Path(folder).expanduser().resolve()
         self._runs = self.folder / "runs"
         self._recorder = Recorder(self._runs)
-        self._index = Index(self.folder / "index", self._runs)
+        self._index = (
+            ServerIndex(server, self.folder, self._runs)
+            if server
+            else Index(self.folder / "index", self._runs)
+        )
         self._workers: list[threading.Thread] = []
         self._written = False
         self._db: Any = None

@@ -9,7 +9,7 @@ from nearfar.analysis.errors import InputError
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.units import in_mm
 from nearfar.devices.motion.arm import Arm
-from nearfar.devices.motion.collisions import Collisions
+from nearfar.devices.motion.collisions import FINEST, Collisions
 from nearfar.devices.motion.kinematics import CONFIGURATIONS, wrap
 
 RETREATS = (0.03, 0.1, 0.25)  # how far the probe backs away for a detour, in metres
@@ -66,7 +66,8 @@ class Planner:
             causes[rows[singular]] = "the arm would be too near a singularity"
         rows = np.flatnonzero(causes == "")
         spare = self.collisions.spare(joints[rows])
-        tightest = np.where(spare.min(axis=1) < 0, spare.argmin(axis=1), -1)
+        # With no room at all to spare, no path to it could be shown to be clear.
+        tightest = np.where(spare.min(axis=1) < 2 * FINEST * measuring, spare.argmin(axis=1), -1)
         for capsule in set(tightest.tolist()) - {-1}:
             same = rows[tightest == capsule]
             causes[same] = self.collisions.cause(joints[same[0]])
