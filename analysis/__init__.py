@@ -3,6 +3,7 @@
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.currents import Currents
 from nearfar.analysis.diagnostics import field_on_plane, phase_centre
+from nearfar.analysis.elements import find_elements
 from nearfar.analysis.errors import InputError, InstrumentError, NearfarError, NearfarWarning, StorageError
 from nearfar.analysis.formats import read_probe, read_scan, write_pattern, write_scan
 from nearfar.analysis.formats.tables import read_poses, write_poses
@@ -13,6 +14,7 @@ from nearfar.analysis.poses import Pose, Poses
 from nearfar.analysis.probes import IDEAL, Dipole, Waveguide
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.transforms import transform
+from nearfar.analysis.transforms.spherical import SphericalWaves, expand
 
 __all__ = [
     "AUT",
@@ -28,9 +30,12 @@ __all__ = [
     "Pose",
     "Poses",
     "Scan",
+    "SphericalWaves",
     "StorageError",
     "Waveguide",
+    "expand",
     "field_on_plane",
+    "find_elements",
     "find_gate",
     "measure_gain",
     "phase_centre",

@@ -72,7 +72,9 @@ def init(
     )
 
 
-def shell() -> None:
+def shell(
+    where: Annotated[bool, option("--where", help="Only print the folder of the start-up files.")] = False,
+) -> None:
     """An IPython prompt with the range ready."""
     import IPython
     from traitlets.config import Config
@@ -81,6 +83,9 @@ def shell() -> None:
     from nearfar.assembly import build_arm
     from nearfar.config.loading import profile_folder
 
+    if where:
+        print(profile_folder() / "startup")
+        return
     build_arm(nearfar.load_config())  # a bad file gets one message here, and not a traceback at the prompt
     settings = Config()
     settings.InteractiveShellApp.exec_files = [
