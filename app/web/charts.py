@@ -1,0 +1,211 @@
+"""Samples and patterns as interactive figures. Far fields are in the AUT's frame."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nearfar.analysis.arrays import Complex, Real
+from nearfar.analysis.diagnostics import PlaneField
+from nearfar.analysis.frames import axes_about, direction
+from nearfar.analysis.plots.charts import chart
+from nearfar.analysis.plots.cuts import cut_angles, outside
+from nearfar.analysis.plots.near_field import Samples
+from nearfar.analysis.plots.view import View, relative_phase
+from nearfar.analysis.polarisation import Basis
+from nearfar.analysis.poses import Poses
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.units import GHZ, MM, db20
+from nearfar.web.drawing import Figure, axis, colour_bar, curve, figure, maps, packed, plain, space
+from nearfar.web.theme import BLUE, FAINT, GREEN, ORANGE, PURPLE
+
+RANGE_DB, DEEP_RANGE_DB = 40, 60
+COLOURS = (BLUE, GREEN, PURPLE)
+LEGEND_ROOM = {"l": 48, "r": 8, "t": 26, "b": 38}
+
+
+def trace(frequencies: Real, values: Complex, parameter: str) -> Figure:
+    ghz = frequencies / GHZ
+    return figure(
+        [
+            curve(ghz, db20(values), "Magnitude", BLUE),
+            curve(ghz, np.angle(values, deg=True), "Phase", ORANGE, yaxis="y2", mode="markers"),
+        ],
+        xaxis=axis("Frequency (GHz)"),
+        yaxis=axis(f"|{parameter}| (dB)"),
+        yaxis2=axis(
+            "Phase (deg)",
+            overlaying="y",
+            side="right",
+            range=[-190, 190],
+            tickvals=[-180, -90, 0, 90, 180],
+            showgrid=False,
+        ),
+        margin=LEGEND_ROOM | {"r": 48},
+    )
+
+
+def near_field(
+    scan: Scan, frequency: float | None = None, planned: Poses | None = None, phase: bool = False
+) -> Figure:
+    """The samples of each polarisation, inside the outline of the `planned` poses."""
+    samples = Samples(scan, frequency)
+    places, labels = samples.chart.places, samples.chart.labels
+    values = samples.phase if phase else samples.level
+    groups = {f"Probe {name}": rows for name, rows in zip(samples.names, samples.groups, strict=True)}
+    if len(labels) == 1:
+        lines = [
+            curve(places[rows, 0], values[rows], name, colour, mode="markers")
+            for (name, rows), colour in zip(groups.items(), COLOURS, strict=False)
+        ]
+        return figure(lines, xaxis=axis(labels[0]), yaxis=axis("Phase (deg)" if phase else "From peak (dB)"))
+    pictures, extent = samples.chart.raster(samples.groups)
+    window = None
+    if planned is not None and (whole := chart(planned)).labels == labels:
+        window = 1.04 * np.column_stack([whole.places.min(axis=0), whole.places.max(axis=0)]).ravel()
+    # The last value is the blank that -1 picks.
+    panels = {
+        name: np.append(values, np.nan)[shown[::2, ::2]] for name, shown in zip(groups, pictures, strict=True)
+    }
+    return maps(
+        panels,
+        extent,
+        labels,
+        None if phase else -DEEP_RANGE_DB,
+        window=None if window is None else window.tolist(),
+    )
+
+
+def convergence(progress: Sequence[tuple[int, float]]) -> Figure:
+    counts, dbi = np.transpose(progress)
+    return figure(
+        [curve(counts, dbi, "Directivity", GREEN)],
+        xaxis=axis("Samples", rangemode="tozero"),
+        yaxis=axis("Directivity (dBi)"),
+    )
+
+
+def uv(view: View, basis: Basis | None = None, phase: bool = False, pixels: int = 161) -> Figure:
+    """The components in a basis, or else the total. The dashed line bounds the valid region."""
+    u, v = np.meshgrid(*[(2 * np.arange(pixels) + 1) / pixels - 1] * 2)
+    inside = np.hypot(u, v) < 1
+    directions = np.stack([u, v, np.sqrt(abs(1 - u**2 - v**2))], axis=-1)[inside]
+    if basis is None:
+        parts = {"total": np.linalg.norm(view.field(directions), axis=-1)}
+    else:
+        parts = view.components(directions, basis)
+    panels = {}
+    for name, part in parts.items():
+        panels[_named(name)] = picture = np.full(u.shape, np.nan)
+        picture[inside] = (
+            relative_phase(part, view.phase_reference(basis)[0], RANGE_DB) if phase and basis else db20(part)
+        )
+    edge = None
+    if len(view.pattern.region.normals):
+        edge = view.pattern.region.outline() @ view.axes
+        edge[edge[:, 2] < -1e-6] = np.nan
+    return maps(
+        panels, (-1, 1, -1, 1), ("u = sin θ cos φ", "v = sin θ sin φ"), None if phase else -RANGE_DB, edge
+    )
+
+
+def cut(view: View, basis: Basis, phi: float, other: tuple[str, View] | None = None) -> Figure:
+    """At an azimuth in radians, dotted outside the valid region. Each pattern is relative to its own peak."""
+    end, theta = cut_angles(view)
+    directions, data = direction(np.radians(theta), phi), []
+    for label, shown, colours in [
+        ("", view, COLOURS),
+        *([(*other, (ORANGE, FAINT, "white"))] if other else []),
+    ]:
+        valid = shown.valid(directions)
+        for (name, part), colour in zip(shown.components(directions, basis).items(), colours, strict=False):
+            text = f"{plain(label[:24])}: {_named(name)}" if label else _named(name)
+            for rows, dash in ((valid, "solid"), (outside(valid), "dot")):
+                level = np.where(rows, db20(part), np.nan)
+                data.append(
+                    curve(theta, level, text, colour, dash, legendgroup=text, showlegend=dash == "solid")
+                )
+    return figure(
+        data,
+        xaxis=axis(f"θ (deg), at φ = {np.degrees(phi):.4g}°", range=[-end, end], dtick=end / 3),
+        yaxis=axis("From peak (dB)", range=[-DEEP_RANGE_DB, 2]),
+        margin=LEGEND_ROOM,
+    )
+
+
+def lobes(view: View) -> Figure:
+    """In the range frame. Radius and colour are the directivity in dB; what is not valid is faint."""
+    pattern, peak = view.pattern, view.pattern.directivity_dbi(view.frequency)
+    theta = np.linspace(0, pattern.reach, int(np.clip(2 * view.degree, 61, 121)))
+    r = direction(theta[:, None], np.linspace(0, 2 * np.pi, 73)) @ axes_about(pattern.region.axis).T
+    level = np.fmax(db20(np.linalg.norm(view.field(r @ view.axes), axis=-1)), -RANGE_DB)
+    points, valid = r * (level + RANGE_DB)[..., None], pattern.region.contains(r)
+    surface = {name: packed(points[..., i]) for i, name in enumerate("xyz")} | {
+        "type": "surface",
+        "hoverinfo": "skip",
+    }
+    coloured = {
+        "surfacecolor": packed(level + peak),
+        "colorscale": "Viridis",
+        "cmin": peak - RANGE_DB,
+        "cmax": peak,
+    }
+    coloured |= {
+        "z": packed(np.where(valid, points[..., 2], np.nan)),
+        "colorbar": colour_bar("Directivity (dBi)", len=0.7),
+    }
+    data = [surface | coloured]
+    if not valid.all():
+        grey = {
+            "colorscale": [[0, "#566575"], [1, "#566575"]],
+            "showscale": False,
+            "opacity": 0.35,
+            "showlegend": True,
+        }
+        data.append(
+            surface
+            | grey
+            | {
+                "name": "Outside the valid region",
+                **{n: packed(0.99 * points[..., i]) for i, n in enumerate("xyz")},
+            }
+        )
+    bare = {f"{name}axis": {"showticklabels": False} for name in "xyz"}
+    return space(data, ("x", "y", "z"), (1.3, -1.5, 0.7), aspectmode="data", **bare)
+
+
+def aperture(plane: PlaneField, phase: bool = False) -> Figure:
+    co, cross = plane.co_cross
+    top, half = max(abs(co).max(), abs(cross).max()), (plane.x[1] - plane.x[0]) / 2
+    extent = (np.concatenate([plane.x[[0, -1]], plane.y[[0, -1]]]) + half * np.array([-1, 1, -1, 1])) / MM
+    reference = co.flat[abs(co).argmax()]
+    panels = {
+        name: relative_phase(part / top, reference, 30) if phase else db20(part / top)
+        for name, part in (("Co-polar", co), ("Cross-polar", cross))
+    }
+    rim = None
+    if plane.aut.size:
+        rim = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]) * plane.aut.size[:2] / (2 * MM)
+    return maps(panels, extent.tolist(), ("x (mm)", "y (mm)"), None if phase else -30, rim)
+
+
+def band(rows: Sequence[Mapping[str, Any]], other: tuple[str, Real, Real] | None = None) -> Figure:
+    """Directivity and any gains, from summaries' rows; `other` is a name, frequencies (Hz) and directivities."""
+    ghz, data = [row["freq_ghz"] for row in rows], []
+    names = {"directivity_dbi": "Directivity", "gain_dbi": "Gain", "realised_gain_dbi": "Realised gain"}
+    for (key, name), colour in zip(names.items(), COLOURS, strict=True):
+        if rows[0].get(key) is not None:
+            data.append(curve(ghz, [row[key] for row in rows], name, colour))
+    if "directivity_uncertainty_db" in rows[0]:
+        data[0]["name"] += ", with its 95 % interval"
+        data[0]["error_y"] = {"array": [row["directivity_uncertainty_db"] for row in rows], "thickness": 1}
+    if other:
+        data.append(curve(other[1] / GHZ, other[2], f"{plain(other[0][:24])}: Directivity", ORANGE))
+    return figure(
+        data, xaxis=axis("Frequency (GHz)"), yaxis=axis("Level (dBi)"), showlegend=True, margin=LEGEND_ROOM
+    )
+
+
+def _named(component: str) -> str:
+    special = {"co": "Co-polar", "cross": "Cross-polar", "rhcp": "RHCP", "lhcp": "LHCP"}
+    return special.get(component, component.capitalize())

@@ -1,0 +1,160 @@
+"""What there is to look at: stored scans and uploaded files, their far fields, and files made of them."""
+
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from nearfar.analysis.arrays import Real
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats import read_scan, write_scan
+from nearfar.analysis.formats.patterns import is_pattern_file, read_pattern, write_pattern
+from nearfar.analysis.formats.tables import read_poses
+from nearfar.analysis.formats.touchstone import is_touchstone
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.poses import Poses
+from nearfar.analysis.report import report_html
+from nearfar.analysis.scan import Scan
+from nearfar.analysis.transforms import transform
+from nearfar.range import Range
+from nearfar.store.runs import Run
+
+Files = Mapping[str, bytes]
+Settings = tuple[tuple[str, Any], ...]  # keywords for `transform`, in a form that can be a cache's key
+KEPT_UPLOADS = 20
+ENDINGS = {"success": "complete", "abort": "aborted", "fail": "failed"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A stored scan, with the latest of its runs; or an uploaded file, with what it held."""
+
+    key: str
+    title: str
+    detail: str
+    status: str
+    notes: str = ""
+    run: Run | None = None
+    content: Scan | Pattern | None = field(default=None, compare=False)
+
+    @property
+    def resumable(self) -> bool:
+        return self.status in ("aborted", "failed", "interrupted")
+
+    def matches(self, search: str) -> bool:
+        text = " ".join([self.key, self.title, self.detail, self.status, self.notes]).casefold()
+        return all(word in text for word in search.casefold().split())
+
+
+class Library:
+    """Uploads and downloads pass through `folder`. Any method may take long, so call it off the page's thread."""
+
+    def __init__(self, lab: Range, folder: Path) -> None:
+        self._lab, self._folder = lab, folder
+        self.uploads: list[Entry] = []
+        self.content = lru_cache(3)(self._content)
+        self.pattern = lru_cache(8)(self._pattern)
+        self.summary = lru_cache(8)(Pattern.summary)
+
+    def entries(self) -> list[Entry]:
+        """The uploads, then the scans, newest first. A resumed scan comes once."""
+        scans: dict[str, list[Run]] = {}
+        for run in self._lab.store.runs():
+            scans.setdefault(run.resumes or run.uid, []).append(run)
+        return [*self.uploads, *(_stored(uid, runs) for uid, runs in scans.items())]
+
+    def add(self, files: Files, aut_size: Any = None, **options: Any) -> Entry:
+        """Read a far field, or the files of one scan. `options` are those of `read_scan`."""
+        content: Scan | Pattern
+        with self._received(files) as paths:
+            if len(paths) == 1 and is_pattern_file(paths[0]):
+                content, detail = read_pattern(paths[0], options.get("frequencies")), "Far field"
+            else:
+                content = read_scan(paths[0].parent if any(map(is_touchstone, paths)) else paths, **options)
+                content = replace(content, aut=replace(content.aut, size=aut_size or content.aut.size))
+                detail = f"{len(content):,} samples"
+        entry = Entry(paths[0].parent.name, paths[0].name, detail, "uploaded", content=content)
+        self.uploads = [entry, *self.uploads][:KEPT_UPLOADS]
+        return entry
+
+    def read_poses(self, files: Files) -> Poses:
+        with self._received(files) as paths:
+            return read_poses(paths[0])
+
+    def frequencies(self, entry: Entry) -> Real:
+        return self.content(entry).frequencies
+
+    def export(
+        self, entry: Entry, settings: Settings, what: str, ending: str, reference: Pattern | None = None
+    ) -> Path:
+        """Write the "samples", the "pattern" or the "report". A folder comes as a zip file."""
+        stem = f"scan-{entry.run.scan_id}" if entry.run else Path(entry.title).stem
+        path, content = (
+            Path(tempfile.mkdtemp(dir=self._folder)) / f"{stem}-{what}{ending}",
+            self.content(entry),
+        )
+        scan = content if isinstance(content, Scan) else None
+        if what == "pattern":
+            write_pattern(self.pattern(entry, settings, None), path)
+        elif what == "report":
+            pattern = self.pattern(entry, settings, None)
+            page = report_html(
+                pattern, scan, source=entry.title, settings=dict(settings), reference=reference
+            )
+            path.write_text(page, encoding="utf-8", errors="replace")
+        elif scan is None:
+            raise InputError(f"{entry.title} is a far field, and holds no samples")
+        else:
+            write_scan(scan, path)
+        return Path(shutil.make_archive(str(path), "zip", path)) if path.is_dir() else path
+
+    def _content(self, entry: Entry) -> Scan | Pattern:
+        return self._lab.scan(entry.key) if entry.content is None else entry.content
+
+    def _pattern(self, entry: Entry, settings: Settings, frequency: float | None) -> Pattern:
+        """At one frequency, or at all. An uploaded far field is as it is."""
+        content = self.content(entry)
+        if isinstance(content, Pattern):
+            return content
+        return transform(content, **dict(settings), frequencies=frequency)
+
+    @contextmanager
+    def _received(self, files: Files) -> Iterator[list[Path]]:
+        """The files on disk, alone in a new folder, under names that cannot lead out of it."""
+        with tempfile.TemporaryDirectory(dir=self._folder) as scratch:
+            paths = [Path(scratch, _harmless(name)) for name in files]
+            if len(set(paths)) < len(paths):
+                raise InputError("two of the files have the same name")
+            for path, content in zip(paths, files.values(), strict=True):
+                path.write_bytes(content)
+            try:
+                yield paths
+            except InputError as fault:
+                raise InputError(
+                    str(fault).replace(scratch + os.sep, "").replace(scratch, "the upload")
+                ) from None
+
+
+def _harmless(name: str) -> str:
+    name = re.sub(r"[^\w.+() -]", "_", re.split(r"[/\\]", name)[-1], flags=re.ASCII)[-100:].strip(". ")
+    device = re.match(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", name)  # on Windows
+    return f"upload_{name}" if device or not name else name
+
+
+def _stored(uid: str, runs: list[Run]) -> Entry:
+    first, last, samples = runs[-1], runs[0], sum(run.samples for run in runs)
+    kind = first.plan_name.removesuffix("_scan").replace("_", "-")
+    title = " · ".join(filter(None, [f"Scan {first.scan_id}", kind, first.aut_name]))
+    count = (
+        f"{samples:,} of {first.planned:,}" if first.planned and last.status != "success" else f"{samples:,}"
+    )
+    parts = [f"{datetime.fromtimestamp(first.time):%Y-%m-%d %H:%M}", f"{count} samples", first.operator]
+    status = ENDINGS.get(last.status, last.status)
+    return Entry(uid, title, " · ".join(filter(None, parts)), status, first.notes or "", last)

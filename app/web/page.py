@@ -1,0 +1,117 @@
+"""One open tab: the header, the four views, and the pace at which they follow the station."""
+
+import asyncio
+import time
+from contextlib import suppress
+from typing import Protocol
+
+from nicegui import ui
+
+from nearfar.web import theme
+from nearfar.web.library import Library
+from nearfar.web.measure_view import MeasureView
+from nearfar.web.pendant import Pendant
+from nearfar.web.results_view import ResultsView
+from nearfar.web.robot_view import RobotView
+from nearfar.web.setup_view import SetupView
+from nearfar.web.station import Station
+from nearfar.web.widgets import Changes, Leave, box, clock
+
+TITLES = {"setup": "Set up", "robot": "Robot", "measure": "Measure", "results": "Results"}
+TICK = 0.25  # seconds
+DUTY = 0.15  # the share of the time that drawing may take during a scan, in the server and the browser
+LONGEST_REST = 5.0
+DRAWN = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(() => done(1))))"
+STOP = """() => fetch('/stop', {method: 'POST'}).then(answer => { if (!answer.ok) throw answer })
+    .catch(() => alert('Stop did not reach nearfar. Use the emergency stop.'))"""
+
+
+class View(Protocol):
+    def refresh(self) -> None:
+        """Bring text and controls up to date. It must be quick."""
+
+    async def draw(self) -> None:
+        """Bring the figures up to date."""
+
+
+def build_page(station: Station, pendant: Pendant, library: Library, first: str) -> None:
+    ui.colors(primary=theme.BLUE, negative=theme.RED, positive=theme.GREEN, dark=theme.PANEL)
+    ui.add_css(theme.CSS)
+    header = Header(station, first if first in TITLES else "measure" if station.in_scan else "setup")
+    tabs, leave, changed, client = header.tabs, Leave(station), Changes(), ui.context.client
+    stage, views = box("w-full"), dict[str, tuple[ui.element, View]]()
+
+    def measure() -> None:
+        tabs.value = "measure"
+
+    makers = {
+        "setup": lambda: SetupView(station, library, leave, measure),
+        "robot": lambda: RobotView(station, pendant, leave),
+        "measure": lambda: MeasureView(station, leave),
+        "results": lambda: ResultsView(station, library, leave, measure),
+    }
+
+    def refresh() -> None:
+        name = str(tabs.value)
+        if name not in views:
+            with stage, box("w-full") as frame:
+                views[name] = frame, makers[name]()
+        if changed("view", name):
+            for other, (frame, _) in views.items():
+                frame.set_visibility(other == name)
+            # This also takes the token out of the address bar.
+            client.run_javascript(f"history.replaceState(null, '', '/?view={name}')")
+        header.refresh()
+        views[name][1].refresh()
+
+    async def draw() -> None:
+        began, name = time.monotonic(), str(tabs.value)
+        await views[name][1].draw()
+        if station.phase == "scanning":
+            # Waiting for the browser keeps a slow one from falling behind, and from answering a click late.
+            with suppress(TimeoutError):
+                await client.run_javascript(DRAWN, timeout=LONGEST_REST)
+            until = began + min((time.monotonic() - began) / DUTY, LONGEST_REST)
+            while time.monotonic() < until and station.phase == "scanning" and tabs.value == name:
+                await asyncio.sleep(TICK)
+
+    tabs.on_value_change(refresh)
+    refresh()
+    ui.timer(TICK, refresh)
+    ui.timer(TICK, draw)
+
+
+class Header:
+    def __init__(self, station: Station, first: str) -> None:
+        self._station, config = station, station.lab.config
+        with ui.header().classes("items-center no-wrap gap-3"):
+            ui.label("nearfar").classes("brand")
+            with ui.tabs(value=first).props("no-caps indicator-color=primary").classes("ml-4") as self.tabs:
+                for name, title in TITLES.items():
+                    ui.tab(name, title)
+            ui.space()
+            self._status = ui.label().classes("ellipsis tabular-nums")
+            self._phase = ui.label().classes("chip").props("role=status")
+            for name, part in (("arm", config.robot), ("VNA", config.vna)):
+                real = part.driver != "simulated"
+                ui.label(f"{'Real' if real else 'Simulated'} {name}").classes(
+                    f"chip {'doubt' if real else 'calm'}"
+                )
+            stop = (
+                ui.button("Stop", icon="front_hand", color="red-8")
+                .props("unelevated no-wrap")
+                .classes("stop")
+            )
+            stop.on("click", js_handler=STOP)
+
+    def refresh(self) -> None:
+        station, progress = self._station, self._station.progress
+        self._phase.text = station.phase
+        tone = {"idle": "faint", "paused": "doubt"}.get(station.phase, "text-positive")
+        self._phase.classes(replace=f"chip {tone}")
+        if station.in_scan and (left := progress.remaining) is not None:
+            self._status.text = f"Scan {progress.start['scan_id']}: {100 * progress.done // progress.total} %, {clock(left)} left"
+        else:
+            self._status.text = (
+                "No link to the arm" if station.link_fault else "The last task failed" * station.failed
+            )

@@ -1,0 +1,79 @@
+"""Moving the arm by hand, and aligning its base with the range. Metres and radians, range frame."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from nearfar.analysis.arrays import Real
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.poses import Poses
+from nearfar.analysis.units import in_mm
+from nearfar.config.loading import write_changed
+from nearfar.devices.motion import alignment
+from nearfar.web.station import Station
+
+WORST_MISS = 0.002  # an alignment that misses a mark by more is not written
+
+
+class Pendant:
+    """`marks` has a row for each touch: the mark in the range frame, then the tip in the base's."""
+
+    def __init__(self, station: Station) -> None:
+        self._station, self._robot = station, station.lab.robot
+        self.marks: Real = np.empty((0, 6))
+
+    @property
+    def pose(self) -> Poses | None:
+        """At the station's latest reading."""
+        state, arm = self._station.state, self._robot.arm
+        return state and (arm.pose(state.joints) if state.flange is None else arm.pose_of(state.flange))
+
+    def go_to(self, pose: Poses) -> None:
+        self._station.move(lambda: self._robot.planner.path_to_pose(self._robot.posture(), pose))
+
+    def jog(self, shift: Real, turn: Real) -> None:
+        """Shift the tip, and turn the probe about it by a rotation vector."""
+        robot = self._robot
+
+        def target() -> Poses:
+            now = robot.locate()
+            return replace(now.turned(Rotation.from_rotvec(turn).as_matrix()), position=now.position + shift)
+
+        self._station.move(lambda: robot.planner.path_to_pose(robot.posture(), target()))
+
+    def park(self) -> None:
+        robot = self._robot
+        if (home := robot.arm.home) is None:
+            raise InputError("no home posture is set: give robot.home_deg in range.toml")
+        self._station.move(lambda: robot.planner.path_to_joints(robot.posture(), home))
+
+    def touch(self, mark: Real) -> None:
+        """Note that the tip is on a mark whose place is known."""
+        state, pose = self._station.state, self.pose
+        if pose is None or state is None or state.moving or self._station.phase != "idle":
+            raise InputError("the arm must be connected and at rest")
+        tip = np.linalg.solve(self._robot.arm.base, [*pose.position[0], 1])
+        self.marks = np.vstack([self.marks, [*mark, *tip[:3]]])
+
+    def forget(self) -> None:
+        self.marks = self.marks[:0]
+
+    def fit(self) -> tuple[dict[str, list[float]], Real]:
+        """The keys of range.toml's frames, and by how much each mark is missed."""
+        base, misses = alignment.align(self.marks[:, 3:], self.marks[:, :3])
+        return alignment.as_settings(base), misses
+
+    def write(self) -> Path:
+        """Put the fit into the range.toml in use. It holds from the next start."""
+        frames, misses = self.fit()
+        if not (name := os.environ.get("NEARFAR_CONFIG")):
+            raise InputError("there is no range.toml to write to: start with --config")
+        if misses.max() > WORST_MISS:
+            raise InputError(
+                f"nothing was written, because mark {misses.argmax() + 1} is missed by {in_mm(misses.max())}"
+            )
+        write_changed(path := Path(name).expanduser(), frames=frames)
+        return path

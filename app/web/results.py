@@ -1,0 +1,180 @@
+"""The results form: its fields, and the figures that they ask for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, get_args
+
+import numpy as np
+
+from nearfar.analysis.comparison import aligned, compare
+from nearfar.analysis.diagnostics import field_on_plane
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.gain import measure_gain
+from nearfar.analysis.gating import Gate
+from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.plots.view import View
+from nearfar.analysis.polarisation import Basis
+from nearfar.analysis.scan import Scan, nearest_frequency
+from nearfar.analysis.transforms import Method
+from nearfar.analysis.units import GHZ
+from nearfar.web import charts
+from nearfar.web.drawing import Figure, blank
+from nearfar.web.fields import Field, blame, choice, probe_name, read_fields
+from nearfar.web.library import Entry, Library, Settings
+
+SHEETS = {
+    "far": "Far field",
+    "lobes": "3-D",
+    "near": "Near field",
+    "aperture": "Aperture",
+    "band": "Directivity and gain",
+    "table": "Figures of merit",
+}
+METHOD = choice("method", "Method", get_args(Method))
+PROBE = Field("probe", "Probe", counts=(), blank="as recorded")
+GATE = Field("gate", "Gate (ns)", counts=(), blank="auto, off or C, S")
+BASIS = choice("basis", "Polarisation basis", ("co-cross", *(b for b in get_args(Basis) if b != "co-cross")))
+PHI = Field("phi", "Cuts at φ", "deg", (2,), "0, 90", above=-360, most=360)
+PART = choice("part", "Maps show", {"level": "Magnitude", "phase": "Phase"})
+HEIGHT = Field("z", "Plane at z", "mm", default="0", above=-1e4, most=1e4)
+GAINS = (
+    Field("reference_gain", "Overlay's gain", "dBi", blank="unknown", above=-300, most=300),
+    Field("through", "Through", "dB", blank="unknown", above=-300, most=300),
+    Field("probe_gain", "Probe's gain", "dBi", blank="unknown", above=-300, most=300),
+    Field("s11", "AUT's S11", "dB", blank="unknown", above=-300, most=0),
+)
+OPTIONS = {"far": (PART, PHI), "near": (PART,), "aperture": (PART, HEIGHT), "band": GAINS}
+
+
+@dataclass(eq=False)
+class Shown:
+    """`row` holds the figures of merit at the chosen frequency, and `rows` those of the band if it was needed."""
+
+    frequencies: list[float]
+    frequency: float
+    figures: list[Figure] = field(default_factory=list)
+    row: Mapping[str, Any] = field(default_factory=dict)
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_settings(texts: Mapping[str, str], entry: Entry, configured_probe: str) -> Settings:
+    v = read_fields([METHOD, PROBE, GATE], texts)
+    cuts = v["method"] == "auto" and entry.run and entry.run.plan_name == "cut_scan"
+    settings: dict[str, Any] = {"method": "direct" if cuts else v["method"]}
+    if v["probe"]:
+        with blame("probe"):
+            settings["probe"] = probe_name(v["probe"], configured_probe)
+    if v["gate"] in ("auto", "off"):
+        settings["gate"] = v["gate"] == "auto"
+    elif v["gate"]:
+        with blame("gate"):
+            try:
+                window = Field("gate", "", "ns", (2,), above=-1e6).read(v["gate"])
+            except InputError:
+                raise InputError("Use auto, off, or centre, span") from None
+            settings["gate"] = Gate(*window)
+    return tuple(settings.items())
+
+
+def show(
+    library: Library,
+    entry: Entry,
+    other: Entry | None,
+    settings: Settings,
+    sheet: str,
+    texts: Mapping[str, str],
+) -> Shown:
+    """Work one sheet out. Only those across the band transform more than one frequency."""
+    v, band = read_fields([BASIS, *OPTIONS.get(sheet, ())], texts), library.frequencies(entry)
+    wanted = float(texts["frequency"]) * GHZ if texts["frequency"] else band[[0, -1]].mean()
+    frequency = float(band[abs(band - wanted).argmin()])
+    shown, phase = Shown(band.tolist(), frequency), v.get("part") == "phase"
+    if sheet == "near":
+        samples = library.content(entry)
+        drawn = charts.near_field(samples, frequency, phase=phase) if isinstance(samples, Scan) else None
+        shown.figures = [drawn or blank("A far-field file holds no samples")]
+    whole = sheet in ("band", "table")
+    try:
+        pattern = library.pattern(entry, settings, None if whole else frequency)
+        summary = library.summary(pattern)
+    except InputError as fault:
+        shown.warnings = [f"no far field: {fault}"]
+        return shown
+    shown.row, shown.warnings = summary["frequencies"][pattern.index(frequency)], list(summary["warnings"])
+    reason = f", because {summary['reason']}" * bool(summary["reason"])
+    shown.notes = [
+        f"Method: {pattern.method}{reason}. Co-polar is {summary['polarisation']}; valid within {summary['valid_cone_deg']:.0f}°."
+    ]
+    overlay = None
+    if other:
+        try:
+            nearest_frequency(library.frequencies(other), frequency)
+            overlay = library.pattern(other, settings, None if whole else frequency)
+            shown.notes.append(_difference(pattern, overlay, frequency, other.title))
+        except InputError as fault:
+            shown.warnings.append(f"{other.title} is not overlaid: {fault}")
+    view = View(pattern, frequency)
+    if sheet == "far":
+        second = (other.title, View(aligned(overlay, pattern), frequency)) if other and overlay else None
+        shown.figures = [
+            charts.uv(view, v["basis"], phase),
+            *(charts.cut(view, v["basis"], phi, second) for phi in v["phi"]),
+        ]
+    elif sheet == "lobes":
+        shown.figures = [charts.lobes(view)]
+    elif sheet == "aperture":
+        shown.figures = [charts.aperture(plane := field_on_plane(pattern, frequency, z=v["z"]), phase)]
+        shown.warnings += [text for text in plane.warnings if text not in shown.warnings]
+    elif sheet == "band":
+        rows = _with_gain(summary["frequencies"], pattern, overlay, v, shown)
+        curve = None
+        if other and overlay:
+            curve = (
+                other.title,
+                overlay.frequencies,
+                np.array([overlay.directivity_dbi(f) for f in overlay.frequencies]),
+            )
+        shown.figures = [charts.band(rows, curve)]
+    elif sheet == "table":
+        shown.rows = summary["frequencies"]
+        if summary["not_covered"]:
+            shown.notes.append(
+                f"± is a 95 % interval. It does not cover: {'; '.join(summary['not_covered'])}."
+            )
+    return shown
+
+
+def _difference(pattern: Pattern, overlay: Pattern, frequency: float, name: str) -> str:
+    one = replace(pattern, sources=[pattern.sources[pattern.index(frequency)]], details=(), model=None)
+    row = compare(one, overlay)["frequencies"][0]
+    return (
+        f"Against {name}: directivity {row['directivity_difference_db']:+z.2f} dB; the patterns differ by "
+        f"{row['max_error_db']:.0f} dB at most, once level and phase are fitted."
+    )
+
+
+def _with_gain(
+    rows: list[dict[str, Any]], pattern: Pattern, overlay: Pattern | None, v: Mapping[str, Any], shown: Shown
+) -> list[dict[str, Any]]:
+    if all(v[each.key] is None for each in GAINS):
+        shown.notes.append(
+            "For gain, overlay a known antenna and give its gain, or give the through level and the probe's gain."
+        )
+        return rows
+    through, reflection = (None if v[key] is None else 10 ** (v[key] / 20) for key in ("through", "s11"))
+    try:
+        gain = measure_gain(
+            pattern,
+            reference=None if v["reference_gain"] is None else overlay,
+            reference_gain_dbi=v["reference_gain"],
+            through=through,
+            probe_gain_dbi=v["probe_gain"],
+            reflection=reflection,
+        ).summary()
+    except InputError as fault:
+        shown.warnings.append(str(fault))
+        return rows
+    shown.warnings += [text for text in gain["warnings"] if text not in shown.warnings]
+    return [row | more for row, more in zip(rows, gain["frequencies"], strict=True)]

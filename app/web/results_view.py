@@ -1,0 +1,208 @@
+"""Results: the far field of any stored scan or uploaded file."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from nicegui import run, ui
+
+from nearfar.analysis.formats.patterns import WRITERS as PATTERN_WRITERS
+from nearfar.analysis.formats.scans.writing import WRITERS as SCAN_WRITERS
+from nearfar.analysis.report_page import MERITS
+from nearfar.analysis.units import GHZ
+from nearfar.web import results
+from nearfar.web.drawing import blank
+from nearfar.web.fields import BadFields, choice
+from nearfar.web.latest import Latest
+from nearfar.web.library import Entry, Library, Settings
+from nearfar.web.shelf import Shelf
+from nearfar.web.station import Station
+from nearfar.web.widgets import Changes, Form, Leave, Notes, box, panel, plot, readout, telling
+
+HEADLINES = {
+    "Directivity": ("{:z.2f} ± {:.2f} dBi", "directivity_dbi", "directivity_uncertainty_db"),
+    "Peak θ, φ": ("{:.1f}°, {:.0f}°", "peak_theta_deg", "peak_phi_deg"),
+    "Beamwidth H, V": ("{:.1f}°, {:.1f}°", "beamwidth_horizontal_deg", "beamwidth_vertical_deg"),
+    "Side lobe": ("{:z.1f} dB", "side_lobe_db"),
+    "Cross-polar": ("{:z.1f} dB", "cross_polar_db"),
+    "Pattern error": ("{:z.0f} dB", "pattern_error_db"),
+}
+FORMATS = {
+    ".csv": "Table",
+    ".mat": "MATLAB",
+    ".nc": "netCDF",
+    ".h5": "HDF5",
+    ".cut": "TICRA cuts",
+    ".sph": "TICRA modes",
+    ".ffs": "CST",
+    ".ffd": "HFSS",
+    ".s1p": "Touchstone",
+    ".s2p": "Touchstone",
+}
+
+
+class ResultsView:
+    def __init__(self, station: Station, library: Library, leave: Leave, resumed: Callable[[], None]) -> None:
+        self._library, self._probe = library, station.lab.config.probe.model
+        self._form, self._changed, self._work = Form(), Changes(), Latest[results.Shown]()
+        self._found: results.Shown | Exception | None = None
+        with box("view", "grid-template-columns: 300px 1fr"):
+            self._shelf = Shelf(station, library, leave, resumed)
+            with box("stack"):
+                with panel(classes="flex-none"):
+                    with box("line"):
+                        self._title = ui.label().classes("text-lg ellipsis grow")
+                        self._spinner = ui.spinner(size="20px")
+                        self._build_downloads()
+                    frequency, overlay = (
+                        choice("frequency", "Frequency", [""]),
+                        choice("overlay", "Overlay", {"": "None"}),
+                    )
+                    self._form.add(
+                        [frequency, results.METHOD, results.PROBE, results.GATE, results.BASIS, overlay], 6
+                    )
+                    with box("line justify-between"):
+                        self._headlines = {title: readout(title) for title in HEADLINES}
+                with panel(classes="grow"):
+                    self._build_sheets()
+
+    def _build_downloads(self) -> None:
+        self._download = ui.dropdown_button("Download", icon="download", auto_close=True)
+        with self._download.props("no-caps unelevated padding='2px 10px'"), box("flex no-wrap p-2 gap-2"):
+            for what, endings in (
+                ("report", [".html"]),
+                ("pattern", PATTERN_WRITERS),
+                ("samples", SCAN_WRITERS),
+            ):
+                with ui.list().props("dense"):
+                    ui.label(what).classes("heading px-4 py-1")
+                    for ending in endings:
+                        item = ui.item(
+                            f"{FORMATS.get(ending, 'Web page')} ({ending})",
+                            on_click=partial(self._export, what, ending),
+                        )
+                        item.props(f'aria-label="{what} as {ending}"').classes("whitespace-nowrap")
+
+    def _build_sheets(self) -> None:
+        with box("line items-start"):
+            with ui.tabs(value="far").props("dense no-caps align=left indicator-color=primary") as self._tabs:
+                for name, title in results.SHEETS.items():
+                    ui.tab(name, title).classes("px-3")
+            ui.space()
+            with box("w-72"):
+                self._form.add([results.PART, results.PHI, results.HEIGHT], 2)
+        with box("") as self._gains:
+            self._form.add(results.GAINS, 6)
+        with box("tiles", "grid-template-columns: 3fr 2fr") as self._far:
+            self._maps = plot().classes("row-span-2")
+            self._cuts = [plot(), plot()]
+        self._single = plot()
+        self._table = (
+            ui.table(rows=[], columns=[], row_key="freq_ghz").props("dense flat hide-bottom").classes("plot")
+        )
+        self._notes = Notes("scroll flex-none max-h-24 text-xs")
+
+    @property
+    def _overlay(self) -> Entry | None:
+        return next(
+            (entry for entry in self._shelf.entries if entry.key == self._form.texts["overlay"]), None
+        )
+
+    def _settings(self, entry: Entry) -> Settings:
+        return results.read_settings(self._form.texts, entry, self._probe)
+
+    def refresh(self) -> None:
+        self._shelf.refresh()
+        entry, sheet, inputs = self._shelf.chosen, str(self._tabs.value), self._form.inputs
+        self._title.text = entry.title if entry else "Nothing yet: run a scan, or upload a file"
+        self._download.set_enabled(entry is not None)
+        others = {
+            other.key: other.title
+            for other in self._shelf.entries
+            if other != entry and other.status != "running"
+        }
+        if self._changed("others", others):
+            kept = inputs["overlay"].value
+            inputs["overlay"].set_options({"": "None"} | others, value=kept if kept in others else "")
+        for option in (results.PART, results.PHI, results.HEIGHT):
+            inputs[option.key].set_visibility(option in results.OPTIONS.get(sheet, ()))
+        self._gains.set_visibility(sheet == "band")
+        self._far.set_visibility(sheet == "far")
+        self._table.set_visibility(sheet == "table")
+        self._single.set_visibility(sheet not in ("far", "table"))
+        self._found = None
+        if entry:
+            texts, other = dict(self._form.texts), self._overlay
+
+            def work() -> results.Shown:
+                settings = results.read_settings(texts, entry, self._probe)
+                return results.show(self._library, entry, other, settings, sheet, texts)
+
+            self._found = self._work.get((entry, other, sheet, texts), work)
+        waiting = bool(entry) and self._found is None
+        self._spinner.set_visibility(waiting)
+        for stale in (self._far, self._single, self._table, *self._headlines.values()):
+            stale.style(f"opacity: {0.3 if waiting else 1}")
+
+    async def draw(self) -> None:
+        await self._shelf.load()
+        self.refresh()
+        found = self._found
+        if found is None or not self._changed("found", found):
+            return
+        self._form.explain(found.problems if isinstance(found, BadFields) else {})
+        if isinstance(found, Exception):
+            self._notes.show(
+                bad=["Correct the marked fields." if isinstance(found, BadFields) else str(found)]
+            )
+            found = results.Shown([], 0)
+        else:
+            self._notes.show(doubt=found.warnings, good=found.notes)
+            names = {f"{f / GHZ:.9g}": f"{f / GHZ:g} GHz" for f in found.frequencies}
+            self._form.inputs["frequency"].set_options(names, value=f"{found.frequency / GHZ:.9g}")
+        for title, label in self._headlines.items():
+            label.text = _headline(found.row, *HEADLINES[title])
+        if self._tabs.value == "table":
+            self._fill_table(found.rows)
+            return
+        plots = [self._maps, *self._cuts] if self._tabs.value == "far" else [self._single]
+        for i, shown in enumerate(plots):
+            shown.update_figure(found.figures[i] if found.figures else blank())
+
+    def _fill_table(self, rows: list[dict[str, Any]]) -> None:
+        kept = {
+            key: column for key, column in MERITS.items() if any(row.get(key) is not None for row in rows)
+        }
+        self._table.columns = [
+            {"name": key, "field": key, "label": f"{name}\n{unit}"} for key, (name, unit, _) in kept.items()
+        ]
+        cells = [
+            {key: _headline(row, f"{{:{form}}}", key) for key, (_, _, form) in kept.items()} for row in rows
+        ]
+        for line, row in zip(cells, rows, strict=True):
+            line["freq_ghz"] += " (spoiled)" * bool(row["spoiled"])
+        self._table.rows = cells
+
+    async def _export(self, what: str, ending: str) -> None:
+        if (entry := self._shelf.chosen) is None:
+            return
+        library, other = self._library, self._overlay
+        self._download.props("loading")
+        try:
+            with telling():
+                settings = self._settings(entry)
+                reference = (
+                    await run.io_bound(library.pattern, other, settings, None)
+                    if other and what == "report"
+                    else None
+                )
+                ui.download.file(await run.io_bound(library.export, entry, settings, what, ending, reference))
+        finally:
+            self._download.props(remove="loading")
+
+
+def _headline(row: Mapping[str, Any], form: str, *keys: str) -> str:
+    values = [row.get(key) for key in keys]
+    if "±" in form and values[0] is not None and values[1] is None:  # a far-field file states no uncertainty
+        return f"{values[0]:z.2f} dBi"
+    return "-" if None in values else form.format(*values).replace("-", "\N{MINUS SIGN}")

@@ -1,0 +1,136 @@
+"""Robot: where the arm is, moving it by hand, and the alignment."""
+
+from functools import partial
+
+import numpy as np
+from nicegui import ui
+
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.poses import Poses
+from nearfar.analysis.units import MM, in_mm
+from nearfar.web.fields import BadFields, Field, as_text
+from nearfar.web.pendant import WORST_MISS, Pendant
+from nearfar.web.station import Station
+from nearfar.web.widgets import CellView, Changes, Form, Leave, Notes, box, button, panel, readout
+
+STEPS = (
+    Field("shift", "Step", "mm", default="5", most=200),
+    Field("turn", "Turn", "deg", default="5", most=90),
+)
+TARGET = (
+    Field("position", "Tip x, y, z", "mm", (3,), "0, 0, 150", above=-1e5),
+    Field("polarisation", "Polarised along", "", (3,), "0, 1, 0", above=-2, most=1),
+    Field("look", "Looking along", "", (3,), "0, 0, -1", above=-2, most=1),
+)
+MARK = Field("mark", "Mark x, y, z", "mm", (3,), "0, 0, 0", above=-1e5)
+
+
+class RobotView:
+    def __init__(self, station: Station, pendant: Pendant, leave: Leave) -> None:
+        self._station, self._pendant, self._leave, self._changed = station, pendant, leave, Changes()
+        self._steps, self._target, self._mark = Form(), Form(), Form()
+        self._movers: list[ui.button] = []
+        with box("view", "grid-template-columns: 420px 1fr 330px"):
+            with box("stack scroll"):
+                with panel("Probe, in the range frame"):
+                    with box("fields"):
+                        self._position = [readout(f"{axis} (mm)") for axis in "xyz"]
+                    self._orientation = ui.label().classes("faint")
+                with panel("Jog, in the range frame"):
+                    self._steps.add(STEPS, 2)
+                    self._build_jog()
+                with panel("Go to", "grow"):
+                    self._target.add(TARGET)
+                    with box("line"):
+                        self._movers.append(button("Go to pose", lambda: leave.then(self._go), main=True))
+                        self._movers.append(button("Park", lambda: leave.then(pendant.park)))
+                    self._outcome = Notes()
+            self._cell = CellView(station)
+            with box("stack"):
+                with panel("Joints", "flex-none"), box("fields"):
+                    self._joints = [readout(f"J{i} (deg)") for i in range(1, 7)]
+                with panel("Frame alignment", "grow scroll"):
+                    self._build_alignment()
+
+    def _build_jog(self) -> None:
+        with box("fields", "--across: 4"):
+            for i, axis in enumerate("xyz"):
+                for turning, sign in ((False, -1), (False, 1), (True, -1), (True, 1)):
+                    text = ("\N{MINUS SIGN}", "+")[sign > 0] + (f"R{axis}" if turning else axis)
+                    jog = partial(self._jog, sign * np.eye(3)[i], turning)
+                    self._movers.append(button(text, partial(self._leave.then, jog)))
+
+    def _build_alignment(self) -> None:
+        ui.label(
+            "Bring the probe's tip on to three or more marks whose places in the range frame you know, "
+            "and record each."
+        ).classes("faint prose")
+        self._mark.add([MARK], 1)
+        with box("line"):
+            self._movers.append(button("Record", lambda: self._pendant.touch(self._mark.read()["mark"])))
+            button("Forget all", self._pendant.forget)
+        self._fit = Notes()
+        self._write = button("Write to range.toml", self._save)
+
+    def refresh(self) -> None:
+        station, pose = self._station, self._pendant.pose
+        for control in self._movers:
+            control.set_enabled(station.phase == "idle" and pose is not None)
+        state = station.state
+        position = [] if pose is None else pose.position[0] / MM
+        for labels, values in (
+            (self._position, position),
+            (self._joints, np.degrees(state.joints) if state else []),
+        ):
+            for i, label in enumerate(labels):
+                label.text = f"{values[i]:z.2f}" if len(values) else "-"
+        if pose is not None:
+            p, n = (as_text((v[0].round(3) + 0.0).tolist()) for v in (pose.polarisation, pose.look))
+            self._orientation.text = f"Polarised along ({p}), looking along ({n})"
+        self._outcome.show(
+            bad=[station.link_fault, state.fault if state else "", station.message * station.failed],
+            doubt=["Jogging is off during a scan." * station.in_scan],
+        )
+        if self._changed("marks", self._pendant.marks.tolist()):
+            self._show_fit()
+
+    async def draw(self) -> None:
+        arm = self._station.lab.robot.arm
+        await self._cell.show(arm, arm)
+
+    def _show_fit(self) -> None:
+        marks = [f"Mark {i}: {in_mm(row[:3])}" for i, row in enumerate(self._pendant.marks, 1)]
+        try:
+            frames, misses = self._pendant.fit()
+        except InputError as fault:
+            self._fit.show(good=marks, doubt=[str(fault) if marks else ""])
+            self._write.disable()
+            return
+        marks = [f"{text}, missed by {in_mm(miss)}" for text, miss in zip(marks, misses, strict=True)]
+        poor = misses.max() > WORST_MISS
+        found = [f"{key} = {value}" for key, value in frames.items()]
+        self._fit.show(
+            good=marks + found,
+            bad=[f"A miss is over {in_mm(WORST_MISS)}: check the marks and frames.tip_mm" * bool(poor)],
+        )
+        self._write.set_enabled(not poor)
+
+    def _jog(self, along: np.ndarray, turning: bool) -> None:
+        steps = self._steps.read()
+        self._pendant.jog(along * steps["shift"] * (not turning), along * steps["turn"] * turning)
+
+    def _go(self) -> None:
+        values = self._target.read()
+        try:
+            pose = Poses.of(**values)
+        except InputError as fault:
+            cause = getattr(fault, "cause", str(fault))
+            self._target.explain(problem := {"look" if "(nx" in cause else "polarisation": cause})
+            raise BadFields(problem) from None
+        self._pendant.go_to(pose)
+
+    def _save(self) -> None:
+        ui.notify(
+            f"Wrote the base frame to {self._pendant.write()}. Start nearfar again to use it.",
+            type="positive",
+        )
