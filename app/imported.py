@@ -1,5 +1,6 @@
 """A scan from a file, stored as a run with the same streams and keys as a measured one."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -22,6 +23,7 @@ UNITS = {"robot_x": "m", "robot_y": "m", "robot_z": "m", "vna_level": "dB", "vna
 def store_scan(store: Store, scan: Scan, files: Sequence[str | Path] = ()) -> str:
     """Store a scan as a new run, which records the files that it came from. Returns the run's uid."""
     setup = describe_setup(scan.aut, "robot", "vna", scan.probe, scan.position_error)
+    # The description is kept as JSON, since a document's keys may not hold all that a user's can.
     metadata = {
         "scan_id": store.next_scan_id(),
         "plan_name": "import",
@@ -31,7 +33,7 @@ def store_scan(store: Store, scan: Scan, files: Sequence[str | Path] = ()) -> st
         "num_points": len(scan),
         "aut_name": scan.aut.name,
         **{key: scan.metadata[key] for key in ("operator", "notes") if key in scan.metadata},
-        "nearfar": setup | {"imported": describe(scan), "version": version("nearfar")},
+        "nearfar": setup | {"imported": json.dumps(describe(scan)), "version": version("nearfar")},
     }
     run = compose_run(metadata=metadata)
     store.write("start", dict(run.start_doc))

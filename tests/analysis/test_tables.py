@@ -111,8 +111,8 @@ def test_notes_stay_text_in_a_spreadsheet(tmp_path):
     scan = replace(read_scan(tmp_path / "a.csv"), metadata={"notes": "a,=SUM(A1)\n=1+1;@x, -2+3"})
     write_scan(scan, tmp_path / "b.csv")
     cells = (tmp_path / "b.csv").read_text().replace(";", ",").splitlines()[0].split(",")
-    assert len(cells) == 4
     assert not any(cell.strip().startswith(("=", "@", "-")) for cell in cells)
+    assert read_scan(tmp_path / "b.csv").metadata == scan.metadata
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

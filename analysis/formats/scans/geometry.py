@@ -44,7 +44,8 @@ def places_of(sheet: Sheet, options: ReadOptions, findings: Findings) -> Places:
         for role in ("x", "y", "z", "r")
         if (values := _length(sheet, role, options, findings)) is not None
     }
-    if len(at.keys() & {"x", "y", "z"}) >= 2:
+    # A plane that is not across z must show it, or an unrecognised x would pass for one.
+    if {"x", "y"} <= at.keys() or sum(np.ptp(at.get(name, 0)) > 0 for name in "xyz") == 2:
         return _cartesian(sheet, at, options, findings)
     theta, phi = (_angle(sheet, role, options, findings) for role in ("theta", "phi"))
     if phi is None or (theta is None and "z" not in at):

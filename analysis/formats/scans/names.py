@@ -44,14 +44,14 @@ UNITS = {unit: unit for unit in (*LENGTHS, *FREQUENCIES, *ANGLES)} | _words(
 )
 FILLERS = _words(
     filler="pos position positions cor coor coord coords coordinate coordinates axis probe grid mesh vec vector "
-    "list val vals value values scan robot measure measured meas data part field of name"
+    "list val vals value values scan robot measure measured meas data part field of name log"
 )
 COMPONENTS = r"[eh](?:[xyzr]|theta|phi|rho)|s\d\d|co|cross|cx|xpol|polar"
 # Words that may be run together, as in ExRe and xCor.
 _JOINED = "|".join(
     [
         COMPONENTS,
-        "x|y|z",
+        "e|x|y|z",
         *sorted((w for w in (*PARTS, *ROLES, *UNITS, *FILLERS) if len(w) > 1), key=len)[::-1],
     ]
 )
@@ -81,6 +81,8 @@ class Column:
 @lru_cache(maxsize=4096)
 def column(label: str) -> Column:
     text = label[:200].lower().translate(_SYMBOLS).strip()
+    text = re.sub(r"(?<=\d)p(?=\d+_?[kmgt]?hz)", ".", text)  # 26p5GHz, where a name may hold no point
+    text = re.sub(r"probe[\W_]*(angle|rotation|roll)", "pol", text)
     frequency = None
     if found := IN_HERTZ.search(text) or re.search(rf"(?<![a-z\d.])({NUMBER})()", text):
         value = number(found[1]) * FREQUENCIES.get(found[2], 1)
@@ -91,7 +93,9 @@ def column(label: str) -> Column:
     text, absolute = re.subn(r"(?<![a-z])v\s*/\s*m\b", " ", text)
     text = re.sub(r"s\W?(\d),(\d)\W?|\|(.*)\|", lambda m: f"s{m[1]}{m[2]} " if m[1] else f"abs {m[3]} ", text)
     words = [
-        part for word in re.findall(r"s\d\d|[a-z]+?(?=s\d\d)|[a-z]+|[\d.]+", text) for part in _parted(word)
+        part
+        for word in re.findall(r"s\d\d|[a-z]+?(?=s\d\d)|[a-z]+|\d+(?:\.\d+)?", text)
+        for part in _parted(word)
     ]
     unit = next((UNITS[word] for word in reversed(words) if word in UNITS), "")
     words = [word for word in words if word not in UNITS and word not in FILLERS]

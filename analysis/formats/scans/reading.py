@@ -102,10 +102,10 @@ def _read(path: Path, options: ReadOptions, findings: Findings) -> Sheet | Scan:
     if is_touchstone(path):
         raise InputError(f"{path} is one trace; a scan is a folder of them with a pose table")
     lines = first_lines(path)
-    head = "".join(line[:200] for line in lines[:50]).lower()
+    head = " ".join(word for line in lines[:50] for word in line[:200].lower().split())
     if ending in FAR_FIELDS:
         raise InputError(f"{path} holds a far field, not near-field samples")
-    if "##file type" in head or "#no. of header lines" in head:
+    if ending == ".efe" or "##file type" in head or "#no. of header lines" in head:
         return read_feko(path, options, findings)
     if any(HFSS_HEADER.search(line) for line in lines):
         return read_hfss(path, options, findings)

@@ -14,6 +14,8 @@ from nearfar.analysis.formats.scans.names import UNITS, Column, column, listed
 from nearfar.analysis.formats.scans.options import LENGTHS, ReadOptions
 from nearfar.analysis.formats.scans.sheet import Findings, Sheet
 from nearfar.analysis.formats.text import first_lines, number, open_text
+from nearfar.analysis.scan import nearest_frequency
+from nearfar.analysis.units import in_ghz
 
 HFSS_HEADER = re.compile(r'(complex\s+)?(vector|scalar)\s+data\s+"', re.IGNORECASE)
 
@@ -61,6 +63,15 @@ def read_feko(path: Path, options: ReadOptions, findings: Findings) -> Sheet:
             findings.warnings.append(
                 f"{path}: positions are taken in the request's own frame, not the model's"
             )
+    width = len(blocks[0].labels)
+    grids = {np.reshape(block.values, (-1, width))[:, :3].tobytes() for block in blocks}
+    if len(grids) > 1 and len(set(frequencies)) == len(blocks):
+        if len(options.frequencies or ()) != 1:
+            raise InputError(
+                f"{path} has other positions at each of {in_ghz(frequencies)}: choose one with --freq"
+            )
+        chosen = nearest_frequency(np.array(frequencies), (options.frequencies or ())[0])
+        blocks, frequencies = [blocks[chosen]], [frequencies[chosen]]
     columns = [
         replace(c, unit="deg" if c.role in ("theta", "phi") else "m") for c in map(column, blocks[0].labels)
     ]
@@ -80,7 +91,7 @@ def _blocks(path: Path) -> list[_Block]:
     blocks = [_Block()]
     with open_text(path) as file:
         for line_number, line in enumerate(file, 1):
-            text = line.strip().strip("\x1a;,")
+            text = " ".join(line.split()).strip("\x1a;,")
             if not text or text.startswith(("**", "##")):
                 continue
             if text.startswith("#") and blocks[-1].lines:
