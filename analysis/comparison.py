@@ -26,7 +26,7 @@ def compare(a: Pattern, b: Pattern) -> dict[str, Any]:
     """
     b, doubts = aligned(b, a), []
     pairs = shared_frequencies(a.frequencies, b.frequencies)
-    if not np.allclose(*np.transpose(pairs), rtol=1e-4):
+    if any(abs(f - g) > 1e-4 * f for f, g in pairs):
         doubts.append("A and B are at slightly different frequencies")
     rows = [_row(a, b, *pair, doubts) for pair in pairs]
     own = [f"{name}: {text}" for name, pattern in zip("AB", (a, b), strict=True) for text in pattern.warnings]

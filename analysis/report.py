@@ -134,5 +134,8 @@ def _budget(row: Mapping[str, Any]) -> dict[str, Any] | None:
     lines.append(("Total", row["directivity_uncertainty_db"], row["pattern_error_db"]))
     return {
         "headings": [("Cause", ""), ("Directivity", "± dB"), ("Pattern error", "dB")],
-        "rows": [[name, _cell(level, ".3f"), _cell(error, ".0f")] for name, level, error in lines],
+        "rows": [
+            [name, _cell(level, ".3f"), "none found" if error and error < -200 else _cell(error, ".0f")]
+            for name, level, error in lines
+        ],
     }

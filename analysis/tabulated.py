@@ -70,6 +70,16 @@ class Table:
         rms_degree = np.sqrt(max(down.sum(), across.sum()) / intensity(self.values).sum())
         return float(min(4 * rms_degree + 4, FINEST_DEGREE) / wavenumber(self.frequency))
 
+    def unresolved(self, marked: Mask) -> float:
+        """What alternates from node to node among the marked ones, over the peak. The spline errs less."""
+        values = np.where((marked & self.values.any(axis=-1))[..., None], self.values, np.nan)
+        ripples = [np.zeros(1)]
+        if np.ptp(np.diff(self.theta)) < 1e-4:
+            ripples.append(np.diff(values, 8, axis=0))
+        if np.ptp(self.gaps) < 1e-4 and self.gaps[0] <= WIDEST_GAP:
+            ripples.append(np.diff(values, 8, axis=1, append=values[:, :8]))
+        return float(max(np.nanmax(abs(r), initial=0) for r in ripples) / 2**8 / abs(self.values).max())
+
     def far_field(self, directions: Real) -> Complex:
         theta, phi = angles(directions)
         first, last = self.span

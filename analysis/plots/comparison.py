@@ -29,7 +29,7 @@ def plot_difference(
     frequency = _shared(a, b, frequency)
     views = View(a, frequency), View(aligned(b, a), frequency)
     title = f"Far fields at {in_ghz(frequency)}{style.frame_note(a.aut)}"
-    figure = style.sheet(figure, (12, 4.4), title, a.aut, a.warnings)
+    figure = style.sheet(figure, (12, 4.1), title, a.aut, a.warnings)
     style.pack(figure)
     panels, directions = figure.subplots(1, 3), hemisphere(views[0])
     for axes, view, name in zip(panels, views, labels, strict=False):
@@ -45,7 +45,7 @@ def plot_difference(
     style.label(
         panels[2],
         panels[2].get_xlabel(),
-        title=f"Error, after fitting {db20(factor):+.2f} dB and {np.angle(factor, deg=True):+.1f}°",
+        title=f"Error, after fitting {db20(factor):+z.2f} dB and {np.angle(factor, deg=True):+z.1f}°",
     )
     panels[1].set_ylabel("")
     style.colour_bar(figure, levels, panels[1], style.LEVEL_LABEL)

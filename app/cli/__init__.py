@@ -18,6 +18,8 @@ from nearfar.cli import (
     gain,
     gate,
     hardware,
+    import_file,
+    inspect_file,
     report,
     runs,
     scan,
@@ -57,6 +59,8 @@ COMMANDS: list[Callable[..., None]] = [
 ]
 for command in COMMANDS:
     app.command()(command)
+app.command("inspect")(inspect_file.inspect)
+app.command("import")(import_file.import_file)
 app.command("cuts")(spheres.draw_cuts)
 app.add_typer(scan.app, name="scan")
 

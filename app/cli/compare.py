@@ -51,7 +51,9 @@ def pattern_file(analysis: Analysis) -> Pattern:
 def _beside(analysis: Analysis, other: Pattern) -> Pattern:
     """The scan's pattern, at only the frequencies that the other has."""
     shared = np.array(comparison.shared_frequencies(analysis.scan().frequencies, other.frequencies))
-    return transform(analysis.scan(), **analysis.settings | {"frequencies": shared[:, 0]})
+    settings = dict(analysis.settings)
+    settings["frequencies"] = shared[:, 0]
+    return transform(analysis.scan(), **settings)
 
 
 @partial(with_options, Pair)

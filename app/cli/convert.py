@@ -13,6 +13,7 @@ from nearfar.analysis.formats.patterns import (
     read_pattern,
     write_pattern,
 )
+from nearfar.analysis.formats.scans import check_scan_ending
 from nearfar.cli.options import option, radians, with_options
 from nearfar.cli.output import say, warn
 from nearfar.cli.reading import Reading
@@ -43,6 +44,7 @@ def convert(
             raise InputError(
                 f"{source} is not a far field, so it has no steps: `nearfar transform` makes one"
             )
+        check_scan_ending(output)
         scan = reading.read(source)
         write_scan(scan, output)
         kind, doubts = "scan", scan.warnings

@@ -319,3 +319,17 @@ def test_public_solver_files(public):
     )
     assert read_pattern(folder / "dipole_fdep_1freq.ffd").directivity_dbi() == pytest.approx(2.15, abs=0.1)
     assert not any(is_pattern_file(path) for path in [*folder.glob("*.efe"), *public.glob("[hr]*/*")])
+
+
+def test_a_coarse_table_says_how_wrong_it_may_be(tmp_path):
+
+    want = antenna(40e9)
+    write_pattern(want, tmp_path / "a.csv", *np.radians([5, 20]))
+    got = read_pattern(tmp_path / "a.csv")
+    stated = float(got.warnings[0].split("about ")[1].split()[0])
+    assert -45 < 20 * np.log10(mismatch(got, want)) < stated < -20
+
+
+def test_waves_that_miss_the_pattern_earn_a_warning(tmp_path):
+    with pytest.warns(NearfarWarning, match="miss the pattern"):
+        write_pattern(replace(antenna(60e9), reach=2.9), tmp_path / "a.sph")

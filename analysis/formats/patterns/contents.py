@@ -18,9 +18,10 @@ from nearfar.analysis.frames import direction, spherical_basis
 from nearfar.analysis.pattern import LARGEST_GRID, Pattern
 from nearfar.analysis.scan import nearest_frequency
 from nearfar.analysis.tabulated import WIDEST_GAP, Table, Tabulated
-from nearfar.analysis.units import GHZ, db10, in_ghz
+from nearfar.analysis.units import GHZ, db10, db20, in_ghz
 
 SAME_ANGLE = 2e-4  # degrees
+COARSE_DB = -45.0
 BAND = (1e3, 1e16)  # Hz
 
 
@@ -169,6 +170,11 @@ class Contents:
             if not intensity(table.values).any():
                 raise InputError(f"the field is zero at {in_ghz(table.frequency)}")
         region = Tabulated.of(tables[0], np.all(marks, axis=0)[:rows], self.axis)
+        if (ripple := db20(max(table.unresolved(region.marked) for table in tables))) > COARSE_DB:
+            doubts.append(
+                f"{self.path.name} is coarse or noisy: between its directions, errors may reach about "
+                f"{ripple:.0f} dB relative to the peak"
+            )
         reach = np.arccos((tables[0].directions[lit[:rows]] @ region.axis).min().clip(-1, 1))
         gains = [_stated_gain(intensity(t.values).max(), p.fed) for t, p in zip(tables, parts, strict=True)]
         reach = tables[0].span[1] if region.axis[2] == 1 else float(reach)

@@ -13,7 +13,7 @@ from nearfar.analysis.formats.patterns.contents import Contents, Samples
 from nearfar.analysis.formats.patterns.grids import Steps
 from nearfar.analysis.formats.patterns.lines import Lines, as_text, frequency_in, pairs, reading, write_text
 from nearfar.analysis.pattern import Pattern
-from nearfar.analysis.units import ETA, GHZ
+from nearfar.analysis.units import ETA, GHZ, db10
 
 VOLTS = np.sqrt(2 * ETA)
 SPHERICAL, CIRCULAR, LUDWIG3 = 1, 2, 3
@@ -63,6 +63,9 @@ def _cut(lines: Lines) -> tuple[tuple[float, ...], Real, Real, Complex]:
 
 
 def signature(pattern: Pattern) -> str:
+    stated = pattern.details[0].get("stated_gain_dbi") if pattern.details else None
+    if stated is not None and abs(stated - db10(pattern.peak(pattern.frequencies[0]).intensity)) < 0.02:
+        return "for 4 pi watts"  # as it came from TICRA
     return OURS if pattern.absolute else OURS_UNSCALED
 
 

@@ -33,9 +33,9 @@ def _block(lines: Lines) -> tuple[str, Samples]:
         key, colon, text = lines.text.partition(":")
         key, text = column_name(key), text.strip(' \t,;"')
         if key in ("frequency", *SIZES):
-            if not (values := numbers(text, 1)) or not np.isfinite(values[0]):
+            if not (found := numbers(text, 1)) or not np.isfinite(found[0]):
                 raise lines.expected("a number after the colon")
-            stated[key] = lines.count(key, values[0]) if key in SIZES else values[0]
+            stated[key] = lines.count(key, found[0]) if key in SIZES else found[0]
         elif key == "coordinate_system" and text.lower() != "spherical":
             raise lines.fault(f"the coordinate system is {text!r}: request a spherical far field")
         elif key in ("request_name", "configuration_name"):

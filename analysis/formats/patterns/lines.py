@@ -47,7 +47,7 @@ def frequency_in(text: str) -> float | None:
     if found := re.search(rf"\[([kmgt]?)hz\]\s*[:=]?\s*{NUMBER}", text, re.IGNORECASE):
         return number(found[2]) * HERTZ[found[1].lower()]
     # 9p5GHz, 9_5GHz and 8-12GHz are not 5 or 12 GHz.
-    named = re.findall(rf"(?<![\d.,])(?<!\d[-_p]){NUMBER} *([kmgt]?)hz", text, re.IGNORECASE)
+    named = re.findall(rf"(?<![\d.,])(?<!\d[-_p]){NUMBER}\s*([kmgt]?)hz", text, re.IGNORECASE)
     return number(named[0][0]) * HERTZ[named[0][1].lower()] if len(named) == 1 else None
 
 

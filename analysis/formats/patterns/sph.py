@@ -1,12 +1,16 @@
 """TICRA's spherical-wave coefficients, which Feko writes too: those of `SphericalWaves` over sqrt(8 pi)."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nearfar.analysis.arrays import Complex
+from nearfar.analysis.errors import InputError, NearfarWarning
 from nearfar.analysis.formats.patterns.contents import Contents, Modes
 from nearfar.analysis.formats.patterns.cut import OURS, OURS_UNSCALED, signature
 from nearfar.analysis.formats.patterns.grids import Steps
@@ -19,11 +23,16 @@ from nearfar.analysis.formats.patterns.lines import (
     reading,
     write_text,
 )
+from nearfar.analysis.frames import direction
 from nearfar.analysis.pattern import Pattern
-from nearfar.analysis.tabulated import Table
-from nearfar.analysis.units import GHZ
+from nearfar.analysis.tabulated import WIDEST_GAP, Table
+from nearfar.analysis.units import GHZ, db20, in_ghz, wavenumber
+
+if TYPE_CHECKING:
+    from nearfar.analysis.transforms.spherical import SphericalWaves
 
 SCALE = np.sqrt(8 * np.pi)
+FAITHFUL_DB = -45.0
 
 
 def read(path: Path) -> Contents:
@@ -64,15 +73,10 @@ def _coefficients(lines: Lines, degree: int, order: int) -> Complex:
 
 def write(pattern: Pattern, path: Path, steps: Steps) -> None:
     """Waves have no grid, so the steps do not count."""
-    from nearfar.analysis.transforms.spherical import expand
-
-    if isinstance(pattern.sources[0], Table):
-        # No degree holds a spline exactly. Short of the whole sphere, the search for one ends early.
-        pattern = replace(pattern, reach=min(pattern.reach, np.pi - 1e-6))
 
     def pieces() -> Iterator[str]:
         for frequency in pattern.frequencies:
-            waves = expand(pattern, frequency)
+            waves = _waves(pattern, frequency)
             q, degree, order = waves.coefficients / SCALE, waves.degree, waves.order
             yield f"Spherical waves {signature(pattern)}, Freq [GHz]: {frequency / GHZ:.12g}\nSWE\n"
             yield f"{2 * degree + 2:6d}{2 * order + 2 + 2 * (order == 0):6d}{degree:6d}{order:6d}\n"
@@ -85,3 +89,34 @@ def write(pattern: Pattern, path: Path, steps: Steps) -> None:
                 yield f"{m:6d} {np.sum(abs(block) ** 2) / 2: .10E}\n" + as_text(*block)
 
     write_text(path, pieces())
+
+
+def _waves(pattern: Pattern, frequency: float) -> "SphericalWaves":
+    """With a warning if they do not give the pattern back."""
+    from nearfar.analysis.transforms.spherical import expand
+
+    source = pattern.sources[pattern.index(frequency)]
+    if isinstance(source, Table):
+        if source.gaps.max() > WIDEST_GAP:
+            raise InputError(
+                "spherical waves need cuts all round, at most 30 degrees apart: choose another format"
+            )
+        # No degree holds a spline exactly. Short of the whole sphere, `expand` stops at twice the source's
+        # own degree, which is set so that this is the finest detail that the table can hold.
+        radius = np.pi / 2 / np.median(np.diff(source.theta)) / wavenumber(frequency)
+        sized: Any = SimpleNamespace(frequency=frequency, radius=radius, far_field=source.far_field)
+        waves = expand(replace(pattern, sources=[sized], reach=min(pattern.reach, np.pi - 1e-6)))
+        directions = source.directions
+    else:
+        waves, directions = expand(pattern, frequency), direction(*np.radians(np.mgrid[0:181:2, 0:360:7]))
+    directions = directions[pattern.region.contains(directions)]
+    wanted = pattern.vector(directions, frequency)
+    if (
+        wanted.any()
+        and (error := db20(abs(waves.far_field(directions) - wanted).max() / abs(wanted).max())) > FAITHFUL_DB
+    ):
+        doubt = (
+            f"the spherical waves at {in_ghz(frequency)} miss the pattern by up to {error:.0f} dB of its peak"
+        )
+        warnings.warn(doubt, NearfarWarning, stacklevel=2)
+    return waves
