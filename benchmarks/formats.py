@@ -1,16 +1,24 @@
 """Reading a sample table of four million rows, against pandas."""
 
 import tempfile
-import tracemalloc
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import main, report, seconds
+from harness import main, peak_gb, report
 
 from nearfar.analysis import Poses, Scan, read_scan, write_scan
 
 SIDE, FREQUENCIES, COLUMNS = 100, 200, 12
+
+
+def processor_seconds(work: Callable[[], object]) -> float:
+    """Which other programs disturb less than they do the clock."""
+    began = time.process_time()
+    work()
+    return time.process_time() - began
 
 
 def sample_table() -> None:
@@ -21,12 +29,11 @@ def sample_table() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "scan.csv"
         write_scan(Scan(poses, np.linspace(26.5e9, 40e9, FREQUENCIES), values), path)
-        ours, theirs = seconds(lambda: read_scan(path), 2), seconds(lambda: pd.read_csv(path, comment="#"), 2)
-        tracemalloc.start()
-        read_scan(path)
-        peak = tracemalloc.get_traced_memory()[1]
+        ours = processor_seconds(lambda: read_scan(path))
+        peak = peak_gb() * 1e9  # of the whole process, before pandas has had its turn
+        theirs = processor_seconds(lambda: pd.read_csv(path, comment="#"))
     report("rows", values.size)
-    report("time over that of pandas.read_csv", ours / theirs, at_most=2)
+    report("processor time over that of pandas.read_csv", ours / theirs, at_most=2)
     report("peak memory over the numbers' own size", peak / (8 * COLUMNS * values.size), at_most=5)
 
 

@@ -121,3 +121,12 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         scratch.write_text("half")
         raise OSError(28, "No space left on device")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.csv", "old")]
+
+
+@pytest.mark.parametrize("x", ["-2.5", "-0.0000000000000000000000025e24"])
+def test_a_long_sweep_repeats_its_pose_on_every_row(x, tmp_path):
+    rows = [f"{at},0,30,1,0,0,0,0,-1,{f},{f},1\n" for at in (x, "2.5") for f in range(1, 3001)]
+    (tmp_path / "a.csv").write_text(CLEAN[: CLEAN.index("-2.5")] + "".join(rows))
+    scan = read_scan(tmp_path / "a.csv")
+    assert scan.poses.position[:, 0] == pytest.approx([-0.0025, 0.0025])
+    assert (scan.values == np.arange(1, 3001) + 1j).all()
