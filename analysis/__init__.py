@@ -1,11 +1,12 @@
 """From samples to far fields: SI units and radians, time factor exp(+jwt)."""
 
 from nearfar.analysis.aut import AUT
+from nearfar.analysis.comparison import compare
 from nearfar.analysis.currents import Currents
 from nearfar.analysis.diagnostics import field_on_plane, phase_centre
 from nearfar.analysis.elements import find_elements
 from nearfar.analysis.errors import InputError, InstrumentError, NearfarError, NearfarWarning, StorageError
-from nearfar.analysis.formats import read_probe, read_scan, write_pattern, write_scan
+from nearfar.analysis.formats import read_pattern, read_probe, read_scan, write_pattern, write_scan
 from nearfar.analysis.formats.tables import read_poses, write_poses
 from nearfar.analysis.gain import measure_gain
 from nearfar.analysis.gating import Gate, find_gate
@@ -33,12 +34,14 @@ __all__ = [
     "SphericalWaves",
     "StorageError",
     "Waveguide",
+    "compare",
     "expand",
     "field_on_plane",
     "find_elements",
     "find_gate",
     "measure_gain",
     "phase_centre",
+    "read_pattern",
     "read_poses",
     "read_probe",
     "read_scan",

@@ -15,6 +15,7 @@ from nearfar.cli import (
     compare,
     convert,
     diagnose,
+    facility,
     gain,
     gate,
     hardware,
@@ -27,6 +28,7 @@ from nearfar.cli import (
     start,
     study,
     transform,
+    web,
 )
 from nearfar.cli.output import say, warn
 
@@ -41,6 +43,7 @@ COMMANDS: list[Callable[..., None]] = [
     start.demo,
     start.init,
     start.shell,
+    web.web,
     hardware.check,
     hardware.align,
     hardware.move,
@@ -56,6 +59,10 @@ COMMANDS: list[Callable[..., None]] = [
     gain.gain,
     diagnose.diagnose,
     study.study,
+    facility.batch,
+    facility.watch,
+    facility.serve_data,
+    facility.sync,
 ]
 for command in COMMANDS:
     app.command()(command)
