@@ -109,17 +109,18 @@ def uv(view: View, basis: Basis | None = None, phase: bool = False, pixels: int 
     )
 
 
-def cut(view: View, basis: Basis, phi: float, other: tuple[str, View] | None = None) -> Figure:
+def cut(view: View, basis: Basis, phi: float, other: View | None = None) -> Figure:
     """At an azimuth in radians, dotted outside the valid region. Each pattern is relative to its own peak."""
     end, theta = cut_angles(view)
     directions, data = direction(np.radians(theta), phi), []
-    for label, shown, colours in [
-        ("", view, COLOURS),
-        *([(*other, (ORANGE, FAINT, "white"))] if other else []),
-    ]:
+    if not view.valid(directions[abs(theta) > 90]).any():
+        end = 90  # the rest is there to be panned to
+    for label, shown, colours in (("", view, COLOURS), ("Overlay", other, (ORANGE, FAINT, "white"))):
+        if shown is None:
+            continue
         valid = shown.valid(directions)
         for (name, part), colour in zip(shown.components(directions, basis).items(), colours, strict=False):
-            text = f"{plain(label[:24])}: {_named(name)}" if label else _named(name)
+            text = f"{label}, {name}" if label else _named(name)
             for rows, dash in ((valid, "solid"), (outside(valid), "dot")):
                 level = np.where(rows, db20(part), np.nan)
                 data.append(
@@ -171,7 +172,7 @@ def lobes(view: View) -> Figure:
             }
         )
     bare = {f"{name}axis": {"showticklabels": False} for name in "xyz"}
-    return space(data, ("x", "y", "z"), (1.3, -1.5, 0.7), aspectmode="data", **bare)
+    return space(data, ("x", "y", "z"), (1.2, -1.4, 0.5), aspectmode="data", **bare)
 
 
 def aperture(plane: PlaneField, phase: bool = False) -> Figure:
@@ -200,7 +201,7 @@ def band(rows: Sequence[Mapping[str, Any]], other: tuple[str, Real, Real] | None
         data[0]["name"] += ", with its 95 % interval"
         data[0]["error_y"] = {"array": [row["directivity_uncertainty_db"] for row in rows], "thickness": 1}
     if other:
-        data.append(curve(other[1] / GHZ, other[2], f"{plain(other[0][:24])}: Directivity", ORANGE))
+        data.append(curve(other[1] / GHZ, other[2], f"Directivity of {plain(other[0])}", ORANGE))
     return figure(
         data, xaxis=axis("Frequency (GHz)"), yaxis=axis("Level (dBi)"), showlegend=True, margin=LEGEND_ROOM
     )

@@ -34,7 +34,7 @@ def figure(data: Sequence[Mapping[str, Any]] = (), **layout: Any) -> Figure:
         "plot_bgcolor": CLEAR,
         "font": {"color": INK, "family": FONT, "size": 11},
         "margin": {"l": 48, "r": 8, "t": 8, "b": 38},
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
         "modebar": {"bgcolor": CLEAR, "color": FAINT, "activecolor": INK},
         "uirevision": "kept",  # the user's zoom outlives an update
     }

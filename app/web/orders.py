@@ -79,7 +79,7 @@ GEOMETRY = {
     "poses": (),
 }
 CHECKS = (
-    choice("skip", "Unreachable poses", {"refuse": "Refuse scan", "skip": "Leave out"}),
+    choice("skip", "If unreachable", {"refuse": "Refuse scan", "skip": "Leave out"}),
     Field("reference_every", "Drift check every", blank="never", whole=True),
 )
 SWEEP = (

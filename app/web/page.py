@@ -19,7 +19,7 @@ from nearfar.web.widgets import Changes, Leave, box, clock
 
 TITLES = {"setup": "Set up", "robot": "Robot", "measure": "Measure", "results": "Results"}
 TICK = 0.25  # seconds
-DUTY = 0.15  # the share of the time that drawing may take during a scan, in the server and the browser
+DUTY = 0.15  # the share of the time that drawing may take while the arm moves, in the server and the browser
 LONGEST_REST = 5.0
 DRAWN = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(() => done(1))))"
 STOP = """() => fetch('/stop', {method: 'POST'}).then(answer => { if (!answer.ok) throw answer })
@@ -66,18 +66,20 @@ def build_page(station: Station, pendant: Pendant, library: Library, first: str)
 
     async def draw() -> None:
         began, name = time.monotonic(), str(tabs.value)
+        if not client.has_socket_connection:
+            return
         await views[name][1].draw()
-        if station.phase == "scanning":
+        if (phase := station.phase) in ("scanning", "moving"):
             # Waiting for the browser keeps a slow one from falling behind, and from answering a click late.
             with suppress(TimeoutError):
                 await client.run_javascript(DRAWN, timeout=LONGEST_REST)
             until = began + min((time.monotonic() - began) / DUTY, LONGEST_REST)
-            while time.monotonic() < until and station.phase == "scanning" and tabs.value == name:
+            while time.monotonic() < until and station.phase == phase and tabs.value == name:
                 await asyncio.sleep(TICK)
 
     tabs.on_value_change(refresh)
     refresh()
-    ui.timer(TICK, refresh)
+    ui.timer(TICK, lambda: client.has_socket_connection and refresh())
     ui.timer(TICK, draw)
 
 
@@ -110,7 +112,8 @@ class Header:
         tone = {"idle": "faint", "paused": "doubt"}.get(station.phase, "text-positive")
         self._phase.classes(replace=f"chip {tone}")
         if station.in_scan and (left := progress.remaining) is not None:
-            self._status.text = f"Scan {progress.start['scan_id']}: {100 * progress.done // progress.total} %, {clock(left)} left"
+            share = 100 * progress.done // progress.total
+            self._status.text = f"Scan {progress.start['scan_id']}: {share} %, {clock(left)} left"
         else:
             self._status.text = (
                 "No link to the arm" if station.link_fault else "The last task failed" * station.failed

@@ -12,9 +12,10 @@ from nearfar.analysis.errors import InputError
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.units import in_mm
 from nearfar.config.loading import write_changed
-from nearfar.devices.motion import alignment
+from nearfar.devices.motion import alignment, planner
 from nearfar.web.station import Station
 
+WIDEST_SWING = np.radians(45)  # a jog is expected to be small, but a planned path need not be
 WORST_MISS = 0.002  # an alignment that misses a mark by more is not written
 
 
@@ -38,11 +39,18 @@ class Pendant:
         """Shift the tip, and turn the probe about it by a rotation vector."""
         robot = self._robot
 
-        def target() -> Poses:
+        def plan() -> planner.Path:
             now = robot.locate()
-            return replace(now.turned(Rotation.from_rotvec(turn).as_matrix()), position=now.position + shift)
+            goal = replace(now.turned(Rotation.from_rotvec(turn).as_matrix()), position=now.position + shift)
+            path = robot.planner.path_to_pose(robot.posture(), goal)
+            swing = abs(np.diff(path.waypoints, axis=0)).sum(axis=0).max()
+            if swing > WIDEST_SWING + np.linalg.norm(turn):
+                raise InputError(
+                    f"that jog would swing a joint by {np.degrees(swing):.0f} degrees: use Go to"
+                )
+            return path
 
-        self._station.move(lambda: robot.planner.path_to_pose(robot.posture(), target()))
+        self._station.move(plan)
 
     def park(self) -> None:
         robot = self._robot

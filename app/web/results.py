@@ -30,6 +30,7 @@ SHEETS = {
     "band": "Directivity and gain",
     "table": "Figures of merit",
 }
+ACROSS_THE_BAND = ("band", "table")
 METHOD = choice("method", "Method", get_args(Method))
 PROBE = Field("probe", "Probe", counts=(), blank="as recorded")
 GATE = Field("gate", "Gate (ns)", counts=(), blank="auto, off or C, S")
@@ -95,7 +96,7 @@ def show(
         samples = library.content(entry)
         drawn = charts.near_field(samples, frequency, phase=phase) if isinstance(samples, Scan) else None
         shown.figures = [drawn or blank("A far-field file holds no samples")]
-    whole = sheet in ("band", "table")
+    whole = sheet in ACROSS_THE_BAND
     try:
         pattern = library.pattern(entry, settings, None if whole else frequency)
         summary = library.summary(pattern)
@@ -105,7 +106,8 @@ def show(
     shown.row, shown.warnings = summary["frequencies"][pattern.index(frequency)], list(summary["warnings"])
     reason = f", because {summary['reason']}" * bool(summary["reason"])
     shown.notes = [
-        f"Method: {pattern.method}{reason}. Co-polar is {summary['polarisation']}; valid within {summary['valid_cone_deg']:.0f}°."
+        f"Method: {pattern.method}{reason}. Co-polar is {summary['polarisation']}; "
+        f"valid within {summary['valid_cone_deg']:.0f}°."
     ]
     overlay = None
     if other:
@@ -117,7 +119,7 @@ def show(
             shown.warnings.append(f"{other.title} is not overlaid: {fault}")
     view = View(pattern, frequency)
     if sheet == "far":
-        second = (other.title, View(aligned(overlay, pattern), frequency)) if other and overlay else None
+        second = View(aligned(overlay, pattern), frequency) if overlay else None
         shown.figures = [
             charts.uv(view, v["basis"], phase),
             *(charts.cut(view, v["basis"], phi, second) for phi in v["phi"]),

@@ -44,7 +44,8 @@ FORMATS = {
 class ResultsView:
     def __init__(self, station: Station, library: Library, leave: Leave, resumed: Callable[[], None]) -> None:
         self._library, self._probe = library, station.lab.config.probe.model
-        self._form, self._changed, self._work = Form(), Changes(), Latest[results.Shown]()
+        self._form, self._changed = Form(), Changes()
+        self._quick, self._slow = Latest[results.Shown](), Latest[results.Shown]()  # so that neither waits
         self._found: results.Shown | Exception | None = None
         with box("view", "grid-template-columns: 300px 1fr"):
             self._shelf = Shelf(station, library, leave, resumed)
@@ -82,6 +83,10 @@ class ResultsView:
                             on_click=partial(self._export, what, ending),
                         )
                         item.props(f'aria-label="{what} as {ending}"').classes("whitespace-nowrap")
+                    if what == "pattern":
+                        ui.label("The solvers' formats cannot mark the valid region.").classes(
+                            "faint px-4 w-44"
+                        )
 
     def _build_sheets(self) -> None:
         with box("line items-start"):
@@ -138,7 +143,8 @@ class ResultsView:
                 settings = results.read_settings(texts, entry, self._probe)
                 return results.show(self._library, entry, other, settings, sheet, texts)
 
-            self._found = self._work.get((entry, other, sheet, texts), work)
+            worker = self._slow if sheet in results.ACROSS_THE_BAND else self._quick
+            self._found = worker.get((entry, other, sheet, texts), work)
         waiting = bool(entry) and self._found is None
         self._spinner.set_visibility(waiting)
         for stale in (self._far, self._single, self._table, *self._headlines.values()):

@@ -13,11 +13,11 @@ from nearfar.devices.motion.cell import Obstacle
 from nearfar.web.drawing import Figure, packed, plain, space
 from nearfar.web.theme import BLUE, ORANGE, PURPLE, RED
 
-MOST_DOTS, LONGEST_ROUTE = 1500, 4000
+MOST_DOTS, LONGEST_ROUTE = 3000, 6000
 SIDES = 12  # of a drawn cylinder
 SLIM = 0.7  # the arm's capsules hold it with room to spare
 RING = np.stack([np.cos(turn := np.arange(SIDES) * 2 * np.pi / SIDES), np.sin(turn), 0 * turn], axis=1)
-LIGHTING = {"ambient": 0.55, "diffuse": 0.7, "specular": 0.15}
+LIGHTING = {"ambient": 0.7, "diffuse": 0.7, "specular": 0.15}
 
 
 def cell_figure(
@@ -50,7 +50,7 @@ def cell_figure(
             few = few[
                 np.random.default_rng(0).permutation(len(few))[:MOST_DOTS]
             ]  # a stride would draw stripes
-            data.append(_points(few, name, mode="markers", marker={"color": colour, "size": 2 + close / 2}))
+            data.append(_points(few, name, mode="markers", marker={"color": colour, "size": 1.5}))
     everything = np.vstack(shown)
     pad = 0.12 * np.ptp(everything, axis=0).max()
     low, high = everything.min(axis=0) - pad, everything.max(axis=0) + pad * np.array([1, 1, 1 + 4 * close])
@@ -63,7 +63,7 @@ def cell_figure(
     return space(
         data,
         ("x (mm)", "y (mm)", "z (mm)"),
-        (1.0, -1.7, 0.7),
+        (1.0, -1.7, 0.9),
         aspectmode="manual",
         aspectratio=shape,
         **ranges,

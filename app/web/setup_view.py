@@ -25,7 +25,7 @@ from nearfar.web.widgets import (
     upload_button,
 )
 
-ADVICE = ("leave them out with --skip (skip=True)", "set Unreachable poses to Leave out")
+ADVICE = ("leave them out with --skip (skip=True)", "set If unreachable to Leave out")
 
 
 class SetupView:
@@ -36,7 +36,7 @@ class SetupView:
         with box("view", "grid-template-columns: 420px 1fr 330px"):
             with box("stack scroll"):
                 self._build_form()
-            self._cell = CellView(station, close=True)
+            self._cell = CellView(station)
             with box("stack"):
                 with panel("Instruments", "flex-none") as line:
                     with line:
@@ -129,7 +129,7 @@ class SetupView:
 
     def _show_preview(self, found: Preflight | Exception) -> None:
         self._form.explain(found.problems if isinstance(found, BadFields) else {})
-        self._checked, texts = None, ["-"] * 3
+        texts = ["-"] * 3
         if isinstance(found, Exception):
             self._findings.show(
                 bad=["Correct the marked fields." if isinstance(found, BadFields) else str(found)]

@@ -27,6 +27,7 @@ READING = (
         for key, names in CHOICES.items()
     ),
     Field("columns", "Columns", counts=(), blank="such as x, y, re, im"),
+    Field("axes", "Axes", counts=(), blank="such as y, x"),
     Field("parameter", "Parameter", counts=(), blank="such as S21"),
     choice("origin", "Origin", {"": "from the file", "centre": "centre of the plane"}),
     Field("aut_size", "AUT W, H, D", "mm", (3,), blank="from the file", above=-1e6),

@@ -145,7 +145,10 @@ class Station:
         """Follow the path that `plan` gives, among the AUT and the probe that the form describes."""
 
         def move() -> str:
-            robot, order = self.lab.robot, self.order()
+            try:
+                robot, order = self.lab.robot, self.order()
+            except InputError as fault:
+                raise InputError(f"correct the set-up form, which says what to avoid ({fault})") from None
             robot.aut, robot.probe = order.aut, order.probe
             path = plan()
             if self._halted.is_set():
@@ -253,8 +256,8 @@ class Station:
     def _read_arm(self) -> None:
         try:
             self.state, self.link_fault = self.lab.robot.state(), ""
-        except InstrumentError as fault:
-            self.state, self.link_fault = None, str(fault)
+        except Exception as fault:
+            self.state, self.link_fault = None, explain(fault)
 
     def _watch(self) -> None:
         self._read_arm()

@@ -26,7 +26,8 @@ body.body--dark {{ background: {GROUND}; color: {INK}; font-size: 13px; }}
 .faint {{ color: {FAINT}; font-size: 12px; }}
 .prose {{ overflow-wrap: anywhere; line-height: 1.35; }}
 .line {{ display: flex; align-items: center; gap: 8px; }}
-.fields {{ display: grid; gap: 8px; grid-template-columns: repeat(var(--across, 3), minmax(0, 1fr)); align-items: start; }}
+.fields {{ display: grid; gap: 8px; grid-template-columns: repeat(var(--across, 3), minmax(0, 1fr));
+    align-items: start; }}
 .plot {{ flex: 1; min-height: 0; width: 100%; overflow: hidden; }}
 .number {{ font-size: 20px; line-height: 1.25; font-variant-numeric: tabular-nums; white-space: nowrap; }}
 .chip {{ padding: 2px 8px; border: 1px solid; border-radius: 4px; font-size: 11px; font-weight: 500;
@@ -39,11 +40,13 @@ body.body--dark {{ background: {GROUND}; color: {INK}; font-size: 13px; }}
 .q-field--dark .q-field__control:before {{ border-color: #3a4858; }}
 .q-field--dense .q-field__label {{ font-size: 14px; }}
 .q-field__bottom {{ padding: 3px 2px 0; }}
-.q-field--error .q-field__append .text-negative {{ display: none; }}
-.q-field__append {{ padding-left: 0 !important; }}
 .q-select .q-field__native span {{ white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }}
-.q-btn.bg-primary {{ color: {GROUND} !important; }} .q-btn.disabled {{ opacity: .35 !important; }}
-.q-dark, .q-table__card {{ background: {PANEL}; box-shadow: none; }} .q-menu, .q-dialog .q-card {{ border: 1px solid #3a4858; }}
+@layer overrides {{
+    .q-btn.bg-primary {{ color: {GROUND} !important; }} .q-btn.disabled {{ opacity: .3 !important; }}
+    .q-field__append {{ padding-left: 0 !important; }}
+}}
+.q-dark, .q-table__card {{ background: {PANEL}; box-shadow: none; }}
+.q-menu, .q-dialog .q-card {{ background: #1e2a38; border: 1px solid #56687c; box-shadow: 0 8px 40px black; }}
 .q-table th {{ color: {FAINT}; position: sticky; top: 0; background: {PANEL}; z-index: 1; white-space: pre-line; }}
 .q-table td {{ font-variant-numeric: tabular-nums; }}
 """

@@ -87,7 +87,9 @@ def upload_button(text: str, receive: Callable[..., Any], multiple: bool = False
 
 def clock(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes // 60} h {minutes % 60:02} min" if minutes >= 60 else f"{minutes} min {rest:02} s"
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60:02} min"
+    return f"{minutes} min {rest:02} s" if minutes else f"{rest} s"
 
 
 class Changes:
@@ -173,11 +175,11 @@ def plot(text: str = "") -> ui.plotly:
 class CellView:
     """The 3-D view, in a panel of its own."""
 
-    def __init__(self, station: Station, classes: str = "", close: bool = False) -> None:
+    def __init__(self, station: Station, classes: str = "") -> None:
         self._station, self._changed = station, Changes()
         with panel("Cell", classes) as line:
             with line:
-                self._close = ui.toggle({False: "Whole arm", True: "Close up"}, value=close)
+                self._close = ui.toggle({False: "Whole arm", True: "Close up"}, value=False)
                 self._close.props(
                     "dense no-caps unelevated size=12px padding='0 8px' toggle-color=blue-grey-8"
                 )
