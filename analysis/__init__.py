@@ -6,7 +6,14 @@ from nearfar.analysis.currents import Currents
 from nearfar.analysis.diagnostics import field_on_plane, phase_centre
 from nearfar.analysis.elements import find_elements
 from nearfar.analysis.errors import InputError, InstrumentError, NearfarError, NearfarWarning, StorageError
-from nearfar.analysis.formats import read_pattern, read_probe, read_scan, write_pattern, write_scan
+from nearfar.analysis.formats import (
+    ReadOptions,
+    read_pattern,
+    read_probe,
+    read_scan,
+    write_pattern,
+    write_scan,
+)
 from nearfar.analysis.formats.tables import read_poses, write_poses
 from nearfar.analysis.gain import measure_gain
 from nearfar.analysis.gating import Gate, find_gate
@@ -30,6 +37,7 @@ __all__ = [
     "Pattern",
     "Pose",
     "Poses",
+    "ReadOptions",
     "Scan",
     "SphericalWaves",
     "StorageError",

@@ -44,7 +44,7 @@ def adaptive_grid(
     *,
     radius: float,
     cap: float = math.radians(60),
-    tolerance: Tolerance | None = None,
+    tolerance: Tolerance | tuple[float, float] | None = None,
     most: int | None = None,
     tilt: Tilt | None = None,
 ) -> Grid:
@@ -62,6 +62,7 @@ def adaptive_grid(
     most = min(4 * usual, MOST_POSITIONS) if most is None else most
     if not 20 <= most <= MOST_POSITIONS:
         raise InputError(f"an adaptive scan takes 20 to {MOST_POSITIONS} positions at most, not {most}")
+    tolerance = tolerance if isinstance(tolerance, Tolerance) else Tolerance(*tolerance or ())
     settings = {
         "radius": radius,
         "cap": cap,
@@ -70,7 +71,7 @@ def adaptive_grid(
         "first_batch": max(usual // 2, 16),
     }
     poses = sphere_poses(*progressive_directions(most, cap), radius, tilt, "ludwig3")
-    return Grid(poses, "adaptive_scan", settings | {"tolerance": asdict(tolerance or Tolerance())})
+    return Grid(poses, "adaptive_scan", settings | {"tolerance": asdict(tolerance)})
 
 
 def converge(

@@ -110,7 +110,7 @@ def adaptive_scan(
     *,
     radius: float,
     cap: float = math.radians(60),
-    tolerance: Tolerance | None = None,
+    tolerance: Tolerance | tuple[float, float] | None = None,
     most: int | None = None,
     tilt: Tilt | None = None,
     md: Metadata = None,

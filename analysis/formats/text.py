@@ -5,9 +5,8 @@ import csv
 import re
 import warnings
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TextIO
@@ -20,7 +19,7 @@ from nearfar.analysis.errors import InputError
 LARGEST_FILE = 4 * 2**30  # bytes
 LONGEST_PREAMBLE = 500  # lines above the header, not counting notes
 LONGEST_HEAD = 2**26  # characters in those lines and the notes
-CHUNK = 4096  # lines
+WORTH_PANDAS = 30e6  # bytes: it parses three times as fast as NumPy, but is slow to import
 LONGEST_HEADER = 2000  # characters
 SPREADSHEET_ERROR = re.compile(r"#(N/A|N[VB]$|#|[A-Z/0]+[!?])")  # not a comment, but a lost value
 NOTE = re.compile(r"#\s*+([\w ]++)\s*+:\s*(.*)")
@@ -125,13 +124,13 @@ class Layout:
         """File and line of a row of data, for a message."""
         return f"{self.path}, line {next(islice(self.rows(), row, None))[0]}"
 
-    def read(self, names: Sequence[str], steady: int = 0) -> Real:
-        """The named columns, as finite numbers. It is quicker if the file's first `steady` seldom change."""
+    def read(self, names: Sequence[str]) -> Real:
+        """The named columns, as finite numbers."""
         for name in names:
             if self.names.count(name) > 1:
                 raise InputError(f"{self.path}, line {self.header_line}: there are two columns named {name}")
         columns = [self.names.index(name) for name in names]
-        data = self._read_plain(columns, steady)
+        data = self._read_plain(columns)
         if data is None:
             data = self._read_carefully(columns)
         if not len(data):
@@ -143,21 +142,24 @@ class Layout:
             )
         return data
 
-    def _read_plain(self, columns: list[int], steady: int) -> Real | None:
-        parts, width = [np.empty((0, len(self.names)))], len(self.names)
+    def _read_plain(self, columns: list[int]) -> Real | None:
         with open_text(self.path) as file, warnings.catch_warnings(action="ignore"):
-            rest = islice(file, self.header_line, None)
-            load = partial(np.loadtxt, delimiter=self.delimiter, comments=None)
+            for _ in range(self.header_line):
+                file.readline()
             try:
-                while lines := list(islice(rest, CHUNK)):
-                    # Converting numbers takes most of the time, so text that repeats is converted once.
-                    part = _repeating(load, lines, steady, width) if steady else None
-                    steady = 0 if part is None else steady
-                    parts.append(load(lines, ndmin=2) if part is None else part)
-                data = np.concatenate(parts)
+                if self.path.stat().st_size < WORTH_PANDAS:
+                    data = np.loadtxt(file, delimiter=self.delimiter, comments=None, ndmin=2)
+                else:
+                    import pandas
+
+                    data = pandas.read_csv(
+                        file, sep=self.delimiter or r"\s+", header=None, dtype=float
+                    ).to_numpy()
             except ValueError:
                 return None
-        return data if columns == list(range(width)) else data[:, columns]
+        if data.shape[1] != len(self.names):
+            return None
+        return data if columns == list(range(len(self.names))) else data[:, columns]
 
     def _read_carefully(self, columns: list[int]) -> Real:
         values = array("d")
@@ -175,17 +177,6 @@ class Layout:
                         f"{place}: {self.names[column]} is {cells[column][:40]!r}, not a number"
                     ) from None
         return np.frombuffer(values).reshape(-1, len(columns))
-
-
-def _repeating(load: Callable[..., Real], lines: list[str], steady: int, width: int) -> Real | None:
-    """The lines as numbers, or None unless most start with the same `steady` cells as the line before."""
-    rows = load(lines, dtype=[("text", "S24", (steady,)), ("rest", float, (width - steady,))], ndmin=1)
-    words = rows["text"].view(np.uint64)
-    starts = np.flatnonzero(np.append(True, (words[1:] != words[:-1]).any(axis=1)))[: len(rows)]
-    text = rows["text"][starts]
-    if len(starts) > len(rows) / 3 or (np.char.str_len(text) == 24).any() or b"_" in text.tobytes():
-        return None
-    return np.hstack([np.repeat(text.astype(float), np.diff(starts, append=len(rows)), axis=0), rows["rest"]])
 
 
 def find_table(path: Path, wanted: Sequence[str]) -> Layout:

@@ -14,7 +14,9 @@ from nearfar.analysis.units import in_ghz
 
 
 def is_touchstone(path: str | Path) -> bool:
-    return bool(re.fullmatch(r"\.(s[1-9]\d?p|ts)", Path(path).suffix, re.IGNORECASE))
+    return (
+        bool(re.fullmatch(r"\.(s[1-9]\d?p|ts)", Path(path).suffix, re.IGNORECASE)) and not Path(path).is_dir()
+    )
 
 
 def read_touchstone(path: str | Path, parameter: str | None = None) -> tuple[Real, Complex]:

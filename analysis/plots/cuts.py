@@ -37,7 +37,7 @@ def plot_cuts(
     title = f"Cuts at {in_ghz(view.frequency)}{style.frame_note(pattern.aut)}"
     figure = style.sheet(figure, (8.5, 6.8), title, pattern.aut, pattern.warnings)
     levels, phases = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    end, theta = cut_angles(view)
+    end, theta = cut_angles(view, zoom=True)
     reference, origin = view.phase_reference("co-cross")
     key, all_valid = [], True
     for name, phi, colour in CUTS:
@@ -87,7 +87,7 @@ def _compare(views: tuple[View, View], labels: tuple[str, str], figure: Figure |
     title = f"Cuts at {in_ghz(views[0].frequency)}{style.frame_note(pattern.aut)}"
     figure = style.sheet(figure, (9.5, 6.8), title, pattern.aut, pattern.warnings)
     panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
-    end, theta = cut_angles(views[0])
+    end, theta = cut_angles(views[0], zoom=True)
     for i, (axes, (name, phi, _)) in enumerate(zip(panels, CUTS, strict=True)):
         directions = direction(np.radians(theta), np.radians(phi))
         for view, text, colour, width in zip(
@@ -104,10 +104,14 @@ def _compare(views: tuple[View, View], labels: tuple[str, str], figure: Figure |
     return figure
 
 
-def cut_angles(view: View) -> tuple[int, Real]:
-    """A cut's end and its angles, in degrees."""
+def cut_angles(view: View, zoom: bool = False) -> tuple[int, Real]:
+    """A cut's end and its angles, in degrees. With `zoom`, a pencil beam gets about 15 beamwidths each way."""
     end = 180 if view.reaches_behind else 90
-    return end, np.linspace(-end, end, 2 * max(4 * end, 8 * view.degree) + 1)
+    if zoom:
+        width = np.sqrt(32_400 / view.pattern.peak(view.frequency).directivity)
+        needed = np.degrees(np.arccos(min(view.peak[2], 1))) + 15 * width
+        end = next((shorter for shorter in (6, 12, 30, 60) if shorter > needed), end)
+    return end, np.linspace(-end, end, 2 * max(360, 4 * end, 8 * view.degree) + 1)
 
 
 def outside(valid: Mask) -> Mask:

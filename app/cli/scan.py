@@ -76,6 +76,9 @@ class Common:
         None
     )
     preview: Annotated[Path | None, option(metavar="PICTURE.png", help="Draw the scan in 3-D.")] = None
+    blocked: Annotated[
+        Path | None, option(metavar="POSES.csv", help="Write the poses that are out of bounds.")
+    ] = None
     as_json: Json = False
     yes: Yes = False
 
@@ -267,6 +270,8 @@ def _scan(lab: "Range", grid: "Grid", options: Common) -> None:
         from nearfar.analysis.plots.display import save
 
         save(checked.preview(), options.preview)
+    if options.blocked:
+        write_poses(grid.poses[checked.blocked], options.blocked)
     checked.check()
     if options.output:
         write_poses(checked.poses, options.output)

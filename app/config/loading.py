@@ -47,7 +47,7 @@ def load_config(path: str | Path | None = None) -> RangeConfig:
     path = Path(path).expanduser()
     with open_text(path) as file:
         try:
-            given = tomllib.loads(file.read().rstrip("\x1a"))
+            given = tomllib.loads(file.read().rstrip("\x1a").replace("\N{NO-BREAK SPACE}", " "))
         except tomllib.TOMLDecodeError as fault:
             hint = (
                 "; write Windows paths in 'single quotes'"

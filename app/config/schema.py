@@ -5,7 +5,15 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import platformdirs
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 
 def _not_nan(value: float) -> float:
@@ -34,6 +42,22 @@ SixPositive = Annotated[list[Positive], Field(min_length=6, max_length=6)]
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator(
+        "antenna",
+        "polarisation",
+        "parameter",
+        "dialect",
+        "driver",
+        "model",
+        mode="before",
+        check_fields=False,
+    )
+    @classmethod
+    def _any_case(cls, value: Any, info: ValidationInfo) -> Any:
+        if not isinstance(value, str) or cls.__name__ == "Probe":  # whose model may be a file's name
+            return value
+        return value.upper() if info.field_name == "parameter" else value.lower()
 
 
 class Instrument(Section):

@@ -42,7 +42,9 @@ SAVED = {
 
 
 @pytest.mark.parametrize("form", SAVED)
-def test_a_table_reads_the_same_however_it_was_saved(form, tmp_path):
+@pytest.mark.parametrize("large", [False, True])
+def test_a_table_reads_the_same_however_it_was_saved(form, large, tmp_path, monkeypatch):
+    monkeypatch.setattr("nearfar.analysis.formats.text.WORTH_PANDAS", 0 if large else np.inf)
     (tmp_path / "a.csv").write_bytes(SAVED[form])
     scan = read_scan(tmp_path / "a.csv")
     assert scan.values.tolist() == [[1.5e-3 - 2j, 0.25 + 4j], [5 + 6j, 7 + 8j]]

@@ -85,6 +85,16 @@ def test_a_dry_run_writes_poses_and_stores_nothing(cli, tmp_path):
     assert cli("scan points --dry-run --json", tmp_path / "poses.csv").json["positions"] == 121
 
 
+def test_poses_out_of_bounds_are_listed(cli, tmp_path):
+    tilted = "scan planar --size 200 --step 50 --distance 30 --tilt 80,0 --dry-run --json --blocked"
+    assert cli(tilted, tmp_path / "out.csv").status == 2
+    assert (
+        len(read_poses(tmp_path / "out.csv"))
+        == cli(tilted, tmp_path / "out.csv", "--skip").json["blocked"]
+        > 0
+    )
+
+
 def test_scan_store_export_and_transform_agree(cli, tmp_path):
     live = cli(PLANE, "--operator shift-2 --aut-name [b]horn --json").json
     (run,) = cli("runs --json").json

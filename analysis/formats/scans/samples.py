@@ -34,7 +34,7 @@ RESERVED = re.compile(
 
 def read_samples(table: Layout) -> Scan:
     """Rows may come in any order, and repeated ones are averaged."""
-    rows = table.read(SAMPLE_COLUMNS, steady=len(POSE_COLUMNS))
+    rows = table.read(SAMPLE_COLUMNS)
     if (rows[:, 9] <= 0).any():
         row = int(np.argmax(rows[:, 9] <= 0))
         raise InputError(f"{table.place(row)}: freq_ghz is {rows[row, 9]:g}, and must be positive")
