@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Protocol
 
@@ -18,9 +19,11 @@ from nearfar.web.station import Station
 from nearfar.web.widgets import Changes, Leave, box, clock
 
 TITLES = {"setup": "Set up", "robot": "Robot", "measure": "Measure", "results": "Results"}
+FORMS = ("setup", "results")
 TICK = 0.25  # seconds
-DUTY = 0.15  # the share of the time that drawing may take while the arm moves, in the server and the browser
-LONGEST_REST = 5.0
+SCAN_TICK = 1.0  # for counters that never rest: each change has the browser lay the page out again
+DUTY = 0.08  # the share of the time that drawing may take while the arm moves, in the server and the browser
+LONGEST_REST = 15.0
 DRAWN = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(() => done(1))))"
 STOP = """() => fetch('/stop', {method: 'POST'}).then(answer => { if (!answer.ok) throw answer })
     .catch(() => alert('Stop did not reach nearfar. Use the emergency stop.'))"""
@@ -44,7 +47,7 @@ def build_page(station: Station, pendant: Pendant, library: Library, first: str)
     def measure() -> None:
         tabs.value = "measure"
 
-    makers = {
+    makers: dict[str, Callable[[], View]] = {
         "setup": lambda: SetupView(station, library, leave, measure),
         "robot": lambda: RobotView(station, pendant, leave),
         "measure": lambda: MeasureView(station, leave),
@@ -64,6 +67,11 @@ def build_page(station: Station, pendant: Pendant, library: Library, first: str)
         header.refresh()
         views[name][1].refresh()
 
+    def tick() -> None:
+        news = changed("tick", station.phase, time.monotonic() // SCAN_TICK)
+        if client.has_socket_connection and (news or station.phase != "scanning" or tabs.value in FORMS):
+            refresh()
+
     async def draw() -> None:
         began, name = time.monotonic(), str(tabs.value)
         if not client.has_socket_connection:
@@ -79,7 +87,7 @@ def build_page(station: Station, pendant: Pendant, library: Library, first: str)
 
     tabs.on_value_change(refresh)
     refresh()
-    ui.timer(TICK, lambda: client.has_socket_connection and refresh())
+    ui.timer(TICK, tick)
     ui.timer(TICK, draw)
 
 
@@ -88,9 +96,10 @@ class Header:
         self._station, config = station, station.lab.config
         with ui.header().classes("items-center no-wrap gap-3"):
             ui.label("nearfar").classes("brand")
-            with ui.tabs(value=first).props("no-caps indicator-color=primary").classes("ml-4") as self.tabs:
+            with ui.tabs().props("no-caps indicator-color=primary").classes("ml-4") as self.tabs:
                 for name, title in TITLES.items():
                     ui.tab(name, title)
+            self.tabs.value = first
             ui.space()
             self._status = ui.label().classes("ellipsis tabular-nums")
             self._phase = ui.label().classes("chip").props("role=status")

@@ -30,7 +30,9 @@ class Pendant:
     def pose(self) -> Poses | None:
         """At the station's latest reading."""
         state, arm = self._station.state, self._robot.arm
-        return state and (arm.pose(state.joints) if state.flange is None else arm.pose_of(state.flange))
+        if state is None:
+            return None
+        return arm.pose(state.joints) if state.flange is None else arm.pose_of(state.flange)
 
     def go_to(self, pose: Poses) -> None:
         self._station.move(lambda: self._robot.planner.path_to_pose(self._robot.posture(), pose))

@@ -90,9 +90,10 @@ class ResultsView:
 
     def _build_sheets(self) -> None:
         with box("line items-start"):
-            with ui.tabs(value="far").props("dense no-caps align=left indicator-color=primary") as self._tabs:
+            with ui.tabs().props("dense no-caps align=left indicator-color=primary") as self._tabs:
                 for name, title in results.SHEETS.items():
                     ui.tab(name, title).classes("px-3")
+            self._tabs.value = "far"
             ui.space()
             with box("w-72"):
                 self._form.add([results.PART, results.PHI, results.HEIGHT], 2)

@@ -41,7 +41,7 @@ def serve(lab: Range, *, host: str = "127.0.0.1", port: int = 8600, browser: boo
             webbrowser.open(link)
 
         class Server(uvicorn.Server):
-            def handle_exit(self, *_: object) -> None:  # type: ignore[override]
+            def handle_exit(self, *_: object) -> None:
                 station.stop()  # before the connections are wound up
                 self.should_exit = True
 
