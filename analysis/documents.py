@@ -210,7 +210,13 @@ class ScanBuilder:
         result = np.empty((len(events), traces.shape[1]), complex)
         for run in set(runs):
             own = return_runs == run if run in return_runs else slice(None)
-            result[runs == run] = between(times[runs == run], return_times[own], traces[own])
+            # Returns with no sample between them are one visit.
+            visit = np.searchsorted(np.sort(times), return_times[own])
+            visits = [
+                [part[visit == v].mean(axis=0) for v in np.unique(visit)]
+                for part in (return_times[own], traces[own])
+            ]
+            result[runs == run] = between(times[runs == run], *map(np.array, visits))
         return result
 
     def _setting(self, descriptor: str, name: str) -> Any:

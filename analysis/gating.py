@@ -107,6 +107,9 @@ def find_gate(scan: Scan, gate: Gate = AUTOMATIC) -> Gating:
         raise InputError(f"time gating takes up to {MOST_POINTS} frequencies, not {len(scan.frequencies)}")
     profile, band = Profile.of(scan), float(np.ptp(scan.frequencies))
     period, arrivals = profile.period, profile.arrivals()
+    # An echo can light up a whole scan and so lead in the mean, while the direct path leads in the beam.
+    beam = np.argsort(-np.linalg.norm(scan.values, axis=1))[: 1 + len(scan) // 50]
+    arrivals = arrivals[np.argsort(-Profile.of(scan[beam]).level(arrivals), kind="stable")]
     if gate.span is not None and gate.span > period / (2 * SHUT):
         raise InputError(
             f"a gate of {in_ns(gate.span)} never shuts, because the sweep repeats every {in_ns(period)}: "

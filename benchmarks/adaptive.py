@@ -19,7 +19,7 @@ CAP, TOLERANCE = np.radians(80), Tolerance(0.2, -30)
 
 
 def random_antenna(seed: int) -> tuple[sim.Antenna, AUT]:
-    """In turn: a horn, a steered aperture, an aperture of under 12 dBi, and dipoles over their image."""
+    """In turn: a horn, a steered aperture, an aperture of under 12 dBi, and two sheets of dipoles."""
     random = np.random.default_rng(seed)
     width, height = WAVELENGTH * (
         random.uniform(0.5, 1.1, 2) if seed % 4 == 2 else random.uniform(1.5, 3.5, 2)
@@ -31,7 +31,9 @@ def random_antenna(seed: int) -> tuple[sim.Antenna, AUT]:
     elif seed % 4 == 3:
         count = np.ceil(np.array([width, height]) / (0.5 * WAVELENGTH)).astype(int)
         sheet = sim.dipole_array(tuple(count), np.array([width, height]) / count, along)
-        antenna = sheet + sheet.shifted((0, 0, -depth)).weighted(1j)  # a reflector: no field straight back
+        antenna = sheet + sheet.shifted(
+            (0, 0, -depth)
+        )  # steering delays the front sheet, so little goes back
     else:
         antenna = sim.aperture(width, height, FREQUENCY, along)
     if seed % 2:

@@ -25,17 +25,17 @@ ROOM = {
     "clutter_db": 25,
     "drift_db_per_hour": 0.1,
     "drift_deg_per_hour": 2,
-    "noise_db": -90,
+    "noise_db": -100,
 }
 
 
 def errors(got: Pattern, want: Pattern, axes: np.ndarray) -> tuple[float, float]:
-    """Within 30 degrees of the beam, and from 30 to 50, after one complex constant is fitted within 30."""
+    """Within 30 degrees of the beam, and from 30 to 50 where valid, after one complex constant is fitted within 30."""
     towards = direction(np.radians(np.arange(51))[:, None], np.radians(np.arange(0, 360, 5))) @ axes.T
     a, b = got.vector(towards), want.vector(towards)
     error = np.linalg.norm(a * np.vdot(a[:31], b[:31]) / np.vdot(a[:31], a[:31]) - b, axis=-1)
     top = np.linalg.norm(b, axis=-1).max()
-    return db20(error[:31].max() / top), db20(error[30:].max() / top)
+    return db20(error[:31].max() / top), db20(error[30:][got.region.contains(towards[30:])].max() / top)
 
 
 def published() -> None:

@@ -16,7 +16,7 @@ from nearfar.devices import VNA, Robot
 from nearfar.devices.motion.planner import UnsafeMove
 from nearfar.plans.findings import Findings, review
 from nearfar.plans.grids import Grid, Returns
-from nearfar.plans.route import END, Route, plan_route
+from nearfar.plans.route import RETURN, Route, plan_route
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -177,7 +177,8 @@ def check_rows(
     """The preflight of some of a grid's poses."""
     sweep = vna.sweep
     route = plan_route(robot.planner, grid.poses[rows], robot.posture(), returns, park)
-    duration = route.motion_time + np.sum(route.stops != END) * (route.arm.settle + sweep.duration)
+    traces = np.sum(route.stops >= 0) + np.sum(route.stops == RETURN) * (returns.traces if returns else 0)
+    duration = route.motion_time + traces * (route.arm.settle + sweep.duration)
     reachable = np.delete(np.arange(len(grid.poses)), rows[route.causes != ""])
     findings = review(grid.poses[reachable], robot.aut, sweep)
     return Preflight(grid, rows, route, returns, sweep.frequencies, float(duration), findings, skip)

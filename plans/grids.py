@@ -20,11 +20,15 @@ MOST_POSES = 1_000_000
 
 @dataclass(frozen=True)
 class Returns:
-    """A pose to measure at the start, after `every` so many poses and at the end, into its own stream."""
+    """A pose to measure at the start, after `every` so many poses and at the end, into its own stream.
+
+    The `traces` of one visit are averaged, because their noise goes into every sample.
+    """
 
     pose: Pose
     every: int
     stream: str = "reference"
+    traces: int = 1
 
     def __post_init__(self) -> None:
         if self.every < 1:

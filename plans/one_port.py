@@ -22,6 +22,7 @@ from nearfar.plans.stubs import holding
 LONGEST_WIRE = 0.55  # wavelengths
 DIAGONAL_LINES = 6  # of the sparse grid at 45 degrees, each way
 BEAM_CONE = np.radians(35)  # round the plane's normal, where the field is expected to be strong
+EMPTY_TRACES = 16
 PARKING_GAP = 0.2  # metres beyond the plane's edge
 
 
@@ -95,7 +96,7 @@ def one_port_grid(
         "one_port_scan",
         {**plane.settings, "wire": wire},
         tuple(warnings),
-        Returns(park, every, "background"),
+        Returns(park, every, "background", EMPTY_TRACES),
     )
 
 

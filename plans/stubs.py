@@ -17,6 +17,7 @@ from nearfar.analysis.documents import describe_setup
 from nearfar.analysis.errors import NearfarWarning
 from nearfar.analysis.probes import Probe
 from nearfar.devices import VNA, Robot, Sweep
+from nearfar.devices.motion.planner import Path
 from nearfar.devices.signals import Reading
 from nearfar.plans.checks import Preflight
 from nearfar.plans.route import END, RETURN
@@ -59,18 +60,21 @@ def follow(vna: VNA, robot: Robot, checked: Preflight, index: Signal) -> MsgGene
     """Go along a route, with one trace at each stop. `index` carries each pose's row in the grid."""
     group = short_uid("scan")
     for stop, path in checked.route.legs():
-        yield Msg("checkpoint")
-        yield Msg("set", robot, path, group=group)
-        yield Msg("wait", None, group=group)
-        if stop == END:
-            return
-        yield Msg("trigger", vna, group=group)
-        yield Msg("wait", None, group=group)
-        if stop == RETURN and checked.returns:
-            yield from record(checked.returns.stream, [robot, vna])
-        else:
-            index.put(int(checked.rows[stop]))
-            yield from record("primary", [index, robot, vna])
+        returns = checked.returns if stop == RETURN else None
+        for _ in range(returns.traces if returns else 1):
+            yield Msg("checkpoint")
+            yield Msg("set", robot, path, group=group)
+            yield Msg("wait", None, group=group)
+            if stop == END:
+                return
+            yield Msg("trigger", vna, group=group)
+            yield Msg("wait", None, group=group)
+            if returns:
+                yield from record(returns.stream, [robot, vna])
+                path = Path(path.arm, path.waypoints[[-1, -1]])  # stay, or come back after a pause
+            else:
+                index.put(int(checked.rows[stop]))
+                yield from record("primary", [index, robot, vna])
 
 
 def in_run(

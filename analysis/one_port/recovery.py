@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from nearfar.analysis.arrays import Complex, Mask, Real
 from nearfar.analysis.errors import InputError
@@ -53,7 +53,13 @@ def recover(scan: Scan) -> Recovery:
         snr.append(db20(abs(squares[:2]).max() / noise))
         if column == len(scan.frequencies) // 2:
             _check_two_way(lattice, squares[:2], noise, k)
-        roots, settled = _roots(lattice, squares, noise, k)
+        offset = _offset(scan.values[rows, column], noise)
+        squares = lattice.spread((scan.values[:, column] - offset) * np.exp(2j * k * distance))
+        squares[:2], left = _smoothed(squares[:2], noise)
+        roots, settled = _roots(lattice, squares, left.max(), k)
+        # The root of noise is far larger than the noise, and choosing its signs has made it look like a wave.
+        local = ndimage.uniform_filter(abs(squares[:2]) ** 2, (1, 3, 3)) ** 2
+        roots *= local / (local + (1.7 * left[:, None, None]) ** 4 + 1e-300)
         before = roots[known] * (
             -1 if np.vdot(before, roots[known]).real < 0 else 1
         )  # no jumps along the band
@@ -95,11 +101,7 @@ def _roots(lattice: Lattice, squares: Complex, noise: float, k: float) -> tuple[
         evidence = (product * guess.conj()).real / np.maximum(doubt, abs(guess) / 3)
         links.append((nodes[0][all_three], nodes[1][all_three], evidence))
         settled = bool(np.sum(np.minimum(abs(guess), abs(product)) ** 2 / doubt**2) > 4)
-    # The root of noise is far larger than the noise, and choosing its signs has made it look like a wave.
-    power = ndimage.uniform_filter(abs(squares[:2]) ** 2, (1, 3, 3))
-    return roots * agree(roots.size, links).reshape(roots.shape) * power**2 / (
-        power**2 + (1.7 * noise) ** 4 + 1e-300
-    ), settled
+    return roots * agree(roots.size, links).reshape(roots.shape), settled
 
 
 def _noise(squares: Complex, known: Mask) -> float:
@@ -110,6 +112,24 @@ def _noise(squares: Complex, known: Mask) -> float:
     if not len(ripple):
         raise InputError("too many of the one-port scan's points are missing")
     return max(float(np.median(abs(ripple)) / 6 / np.sqrt(np.log(2))), 1e-9 * abs(squares).max(), 1e-300)
+
+
+def _offset(values: Complex, noise: float) -> complex:
+    """What the empty trace's own noise has left in every sample. Its root would radiate as a plane wave."""
+    weak = values[abs(values) < 5 * noise]
+    return (
+        complex(np.median(weak.real), np.median(weak.imag)) if len(weak) > max(len(values) / 10, 50) else 0j
+    )
+
+
+def _smoothed(squares: Complex, noise: float) -> tuple[Complex, Real]:
+    """Without the parts of the spectrum that hold only noise, and the noise left in each.  The root would spread it."""
+    spectrum = fft.dctn(squares, axes=(1, 2), norm="ortho")
+    power = ndimage.uniform_filter(abs(spectrum) ** 2, (1, 5, 5))
+    gain = np.maximum(1 - 1.5 * noise**2 / np.maximum(power, 1e-300), 0)
+    return fft.idctn(gain * spectrum, axes=(1, 2), norm="ortho"), noise * np.sqrt(
+        np.mean(gain**2, axis=(1, 2))
+    )
 
 
 def _check_two_way(lattice: Lattice, squares: Complex, noise: float, k: float) -> None:

@@ -40,7 +40,7 @@ def test_a_scan_with_clutter_and_drift_survives_a_fault(bench, error_db):
         )
     assert (lab.vna.sweep.parameter, lab.robot.probe.name) == ("S21", "ideal")
     lab.RE(resume_scan(lab.vna, lab.robot, list(lab.documents)))
-    assert len(lab.builder().events("background")) == 7
+    assert len(lab.builder().events("background")) == 7 * 16
     pattern = transform(lab.builder().scan(), frequencies=18e9)
     truth = lab.simulation.pattern(np.array([18e9]))
     assert error_db(pattern, truth, 30, axis=lab.robot.aut.axes[:, 2], fit=True) < -30
