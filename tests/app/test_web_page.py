@@ -132,6 +132,7 @@ def test_the_first_move_is_asked_for_and_stop_halts_it_midway(page, server):
 
 def test_a_bad_value_is_explained_beside_its_field(page, server):
     page.goto(server.link)
+    drawn(page, "Arm")
     field(page, "Stop (GHz)").fill("12")
     expect(page.locator(".q-field", has=field(page, "Stop (GHz)"))).to_contain_text(
         "frequencies are reversed"
@@ -147,6 +148,7 @@ def test_a_bad_value_is_explained_beside_its_field(page, server):
 
 def test_the_whole_cycle(page, server):
     page.goto(server.link)
+    drawn(page, "Arm")
     for name, text in {"AUT name": MARKUP, "Side, or W, H (mm)": "32", "Step (mm)": "4"}.items():
         field(page, name).fill(text)
     expect(field(page, "Poses")).to_have_text("162")
