@@ -18,7 +18,6 @@ from nearfar.cli.options import Json, Yes, numbers, option
 from nearfar.cli.output import print_json, say, warn
 
 TOUCH_COLUMNS = ("x_mm", "y_mm", "z_mm", "base_x_mm", "base_y_mm", "base_z_mm")
-WORST_MISS = 0.002  # metres: an alignment that misses a mark by more is not written
 
 
 def check(as_json: Json = False) -> None:
@@ -57,7 +56,7 @@ def align(
     else:
         print(f"[frames]\nbase_mm = {frames['base_mm']}\nbase_deg = {frames['base_deg']}")
         print(f"# residual {in_mm(rms)} rms; at each point {in_mm(misses)}")
-    if misses.max() > WORST_MISS:
+    if misses.max() > alignment.WORST_MISS:
         cause = f"point {misses.argmax() + 1} is missed by {in_mm(misses.max())}: check it, and frames.tip_mm"
         if write:
             raise InputError(f"nothing was written, because {cause}")

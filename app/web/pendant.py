@@ -16,7 +16,6 @@ from nearfar.devices.motion import alignment, planner
 from nearfar.web.station import Station
 
 WIDEST_SWING = np.radians(45)  # a jog is expected to be small, but a planned path need not be
-WORST_MISS = 0.002  # an alignment that misses a mark by more is not written
 
 
 class Pendant:
@@ -81,7 +80,7 @@ class Pendant:
         frames, misses = self.fit()
         if not (name := os.environ.get("NEARFAR_CONFIG")):
             raise InputError("there is no range.toml to write to: start with --config")
-        if misses.max() > WORST_MISS:
+        if misses.max() > alignment.WORST_MISS:
             raise InputError(
                 f"nothing was written, because mark {misses.argmax() + 1} is missed by {in_mm(misses.max())}"
             )

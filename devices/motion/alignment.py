@@ -9,6 +9,7 @@ from nearfar.analysis.arrays import Real
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.units import MM
 
+WORST_MISS = 0.002  # metres: an alignment that misses a mark by more is not written
 NARROWEST = 0.002  # metres: points that keep closer than this to a line leave the turn about it unknown
 
 
