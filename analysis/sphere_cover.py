@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from nearfar.analysis.arrays import Index, Real
-from nearfar.analysis.errors import InputError
 from nearfar.analysis.frames import Z, angles, axes_about, dot, unit
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.region import Covered, Region
 from nearfar.analysis.sphere import equiangular_bands, fibonacci, gauss_legendre
-from nearfar.analysis.transforms.surface import HOLE, merge_places
+from nearfar.analysis.transforms.cells import sphere_mesh
+from nearfar.analysis.transforms.surface import merge_places
 
 SLACK = 0.02  # of a step: how far a recorded direction may lie from its place on a grid
 
@@ -59,17 +59,8 @@ def cover_of(rays: Real, boresight: Real = Z) -> Cover:
 
 def _mesh(rays: Real) -> tuple[Index, Real, Real, bool]:
     """Anticlockwise Delaunay triangles, their circles' centres and radii, and whether they leave no hole."""
-    from scipy.spatial import ConvexHull, QhullError
-
-    try:
-        hull = ConvexHull(rays)
-    except QhullError:
-        raise InputError("the poses lie on one ring or cut, and a far field needs a surface") from None
-    circles = np.arccos(np.clip(-hull.equations[:, 3], -1, 1))
-    kept = circles < min(HOLE * np.quantile(circles, 0.8), np.pi / 3)
-    if not kept.any():
-        raise InputError(f"{len(rays)} positions are too few, or too far apart, to make a surface")
-    triangles, centres = hull.simplices[kept], hull.equations[kept, :3]
+    triangles, centres, circles, kept = sphere_mesh(rays)
+    triangles, centres = triangles[kept], centres[kept]
     a, b, c = rays[triangles.T]
     backwards = dot(np.cross(b - a, c - a), centres) < 0
     return (

@@ -70,7 +70,7 @@ class Watcher:
             self._last[stream] = doc["seq_num"]
         elif name == "stop":
             self._start = None
-            if missed := Counter(doc.get("num_events", {})) - self._seen:
+            if missed := Counter[str](doc.get("num_events", {})) - self._seen:
                 self._say(f"{missed.total()} events of this run never arrived: only the stored run is whole")
         self._documents.append((name, doc))
         self.live(name, doc)

@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from nearfar.analysis.errors import InputError
 from nearfar.config import RangeConfig
@@ -35,7 +35,7 @@ class Claim:
 
     def take(self) -> None:
         """Claims nest: each needs its own `release`."""
-        taken = []
+        taken: list[BaseFileLock] = []
         for lock in self._locks:
             note = Path(lock.lock_file).with_suffix(".holder")
             try:

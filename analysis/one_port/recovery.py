@@ -59,7 +59,7 @@ def recover(scan: Scan) -> Recovery:
         roots, settled = _roots(lattice, squares, left.max(), k)
         # The root of noise is far larger than the noise, and choosing its signs has made it look like a wave.
         local = ndimage.uniform_filter(abs(squares[:2]) ** 2, (1, 3, 3)) ** 2
-        roots *= local / (local + (1.7 * left[:, None, None]) ** 4 + 1e-300)
+        roots *= local / (local + left[:, None, None] ** 4 + 1e-300)
         before = roots[known] * (
             -1 if np.vdot(before, roots[known]).real < 0 else 1
         )  # no jumps along the band

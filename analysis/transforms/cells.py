@@ -8,6 +8,7 @@ from nearfar.analysis.arrays import Index, Mask, Real
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.frames import dot
 
+HOLE = 2.5  # a gap this many times wider than the usual one is not part of the surface
 LARGEST_CELL = 3.0  # in typical cells: a point may fill in for a missing neighbour, but not for a hole
 
 
@@ -92,3 +93,18 @@ def _voronoi_cells(points: Real) -> Cells:
         area[~rim] = np.clip(area[~rim], 0, LARGEST_CELL * np.median(area[~rim]))
         area[rim] = area[~rim][KDTree(points[~rim]).query(points[rim])[1]]
     return Cells(area, rim, points[hull.vertices], step)
+
+
+def sphere_mesh(rays: Real) -> tuple[Index, Real, Real, Mask]:
+    """The Delaunay triangles of unit vectors, their circles' centres and radii, and which span no hole."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    try:
+        hull = ConvexHull(rays)
+    except QhullError:
+        raise InputError("the poses lie on one ring or cut, and a far field needs a surface") from None
+    circles = np.arccos(np.clip(-hull.equations[:, 3], -1, 1))
+    kept = circles < min(HOLE * np.quantile(circles, 0.8), np.pi / 3)
+    if not kept.any():
+        raise InputError(f"{len(rays)} positions are too few, or too far apart, to make a surface")
+    return hull.simplices, hull.equations[:, :3], circles, kept

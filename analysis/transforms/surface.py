@@ -10,13 +10,12 @@ from nearfar.analysis.errors import InputError
 from nearfar.analysis.frames import Z, axes_about, dot, unit
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.region import Covered, Region
-from nearfar.analysis.transforms.cells import cells, voronoi_areas
+from nearfar.analysis.transforms.cells import cells, sphere_mesh, voronoi_areas
 
 PARALLEL = np.cos(np.radians(5))
 FLAT = 0.05  # the largest rms distance from a plane, over the rms size within it
 FEWEST_SAMPLES = 9
 ONE_POLARISATION = "only one polarisation covers the scan: the other is assumed to be zero"
-HOLE = 2.5  # a gap this many times wider than the usual one is not part of the surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,30 +128,20 @@ def flat_surface(poses: Poses, normal: Real, aut: AUT) -> Surface:
 
 def curved_surface(poses: Poses, aut: AUT) -> Surface:
     """For any surface that each ray from the origin crosses once at most."""
-    from scipy.spatial import ConvexHull, QhullError
-
     place, centres = merge_places(poses.position, poses.polarisation)
     rays = unit(centres)
     if np.linalg.svd(rays, compute_uv=False)[-1] < 0.01 * np.sqrt(len(rays)) * np.ptp(rays, axis=0).max():
         raise InputError("the poses lie along one cut through the origin, and a far field needs a surface")
-    try:
-        hull = ConvexHull(rays)
-    except QhullError:
-        raise InputError("the poses lie on one ring, and a far field needs a surface") from None
-    # The hull of the directions is their Delaunay mesh. Faces that span a hole have far larger circles.
-    circle = np.arccos(np.clip(-hull.equations[:, 3], -1, 1))
-    kept = circle < min(HOLE * np.quantile(circle, 0.8), np.pi / 3)
-    triangles, rim = hull.simplices[kept], np.isin(np.arange(len(rays)), hull.simplices[~kept])
-    if not kept.any():
-        raise InputError(f"{len(rays)} positions are too few, or too far apart, to make a surface")
+    mesh, outward, circle, kept = sphere_mesh(rays)
+    triangles, rim = mesh[kept], np.isin(np.arange(len(rays)), mesh[~kept])
     area, longest = voronoi_areas(centres, triangles)
     faces = np.cross(*(centres[triangles[:, i]] - centres[triangles[:, 0]] for i in (1, 2)))
     normal = 1e-12 * rays
-    np.add.at(normal, triangles, (faces * np.sign(dot(faces, hull.equations[kept, :3]))[:, None])[:, None])
+    np.add.at(normal, triangles, (faces * np.sign(dot(faces, outward[kept]))[:, None])[:, None])
 
     across = poses.polarisation - dot(poses.polarisation, rays[place])[:, None] * rays[place]
     duals, dual_polarised = dual_vectors(across, place)
-    mean = hull.equations[kept, :3].T @ np.sin(circle[kept]) ** 2
+    mean = outward[kept].T @ np.sin(circle[kept]) ** 2
     axis = aut.axes[:, 2] if np.linalg.norm(mean) < 0.05 * np.sum(np.sin(circle[kept]) ** 2) else unit(mean)
     axis = aut.axes[:, 2] if axis @ aut.axes[:, 2] > np.cos(np.radians(2)) else axis
     region = Covered.by(centres, aut.corners[:4], axis, float(circle[kept].max()), closed=bool(kept.all()))

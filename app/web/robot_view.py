@@ -8,8 +8,9 @@ from nicegui import ui
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.units import MM, in_mm
+from nearfar.devices.motion.alignment import WORST_MISS
 from nearfar.web.fields import BadFields, Field, as_text
-from nearfar.web.pendant import WORST_MISS, Pendant
+from nearfar.web.pendant import Pendant
 from nearfar.web.station import Station
 from nearfar.web.widgets import CellView, Changes, Form, Leave, Notes, box, button, panel, readout
 

@@ -75,7 +75,7 @@ class SimulatedRange:
 
     def measure(self, pose: Poses, sweep: Sweep) -> Complex:
         """One trace, with the probe at one pose."""
-        frequencies, reception = sweep.frequencies, self._reception(sweep.frequencies)
+        reception = self._reception(sweep.frequencies)
         pose = replace(pose, position=pose.position + self._random.normal(0, self.position_error, 3))
         if sweep.parameter == "S11":
             trace = self._reflection(pose, reception)

@@ -101,7 +101,7 @@ def meca_toml(tmp_path):
 def test_a_second_process_is_told_who_holds_the_range():
     with nearfar.open_range() as lab:
         lab.claim.take()
-        scan = "scan planar --size 10 --distance 30 --freq 30".split()
+        scan = ["scan", "planar", "--size", "10", "--distance", "30", "--freq", "30"]
         done = subprocess.run([sys.executable, "-m", "nearfar", *scan], capture_output=True, text=True)
     assert done.returncode == 2
     assert f"process {os.getpid()}" in done.stderr.splitlines()[-1]

@@ -9,8 +9,8 @@ from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.frames import Z, angles, axes_about, dot, spherical_basis, unit
 from nearfar.analysis.poses import Poses
-from nearfar.analysis.transforms.cells import voronoi_areas
-from nearfar.analysis.transforms.surface import HOLE, PARALLEL, merge_places
+from nearfar.analysis.transforms.cells import sphere_mesh, voronoi_areas
+from nearfar.analysis.transforms.surface import PARALLEL, merge_places
 
 WIDEST_CAP = np.radians(30.5)  # half-angles of what may be missing: at the back,
 WIDEST_GAP = np.radians(15)  # and elsewhere
@@ -125,24 +125,14 @@ def _rings(rays: Real, axis: Real) -> Layout | None:
 
 
 def _scattered(rays: Real, polarisation: Real, axis: Real) -> Layout:
-    from scipy.spatial import ConvexHull, QhullError
-
     place, centres = merge_places(rays, polarisation)
     centres = unit(centres)
-    try:
-        hull = ConvexHull(centres)
-    except QhullError:
-        raise InputError("the poses lie on one ring, and a far field needs a surface") from None
-    # The hull is the directions' Delaunay mesh, and each face's circle is empty.
-    circle = np.arccos(np.clip(-hull.equations[:, 3], -1, 1))
-    kept = circle < min(HOLE * np.quantile(circle, 0.8), np.pi / 3)
-    if not kept.any():
-        raise InputError(f"{len(centres)} positions are too few, or too far apart, to make a surface")
-    corners = centres[hull.simplices[kept]]
+    triangles, outward, circle, kept = sphere_mesh(centres)
+    corners = centres[triangles[kept]]
     sides = np.sort(np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=-1), axis=1)
     # On a lattice, the middle side of a triangle is the longer of the two steps.
     step = np.quantile(sides[:, 1], 0.9, weights=sides[:, 0] * sides[:, 1], method="inverted_cdf")
     degree = max(1, int(min(np.pi / step, 0.9 * np.sqrt(len(centres)))) - 1)
-    area = np.maximum(voronoi_areas(centres, hull.simplices[kept])[0], 0)
+    area = np.maximum(voronoi_areas(centres, triangles[kept])[0], 0)
     hole = 0.0 if kept.all() else float(circle.max())
-    return Layout(axis, place, area, degree, degree, hole, hull.equations[circle.argmax(), :3])
+    return Layout(axis, place, area, degree, degree, hole, outward[circle.argmax()])
