@@ -61,7 +61,7 @@ def emulated(make):
 
 
 @pytest.mark.parametrize("make", MAKES)
-def test_a_scan_gives_the_simulated_pattern(make, reference, record_property):
+def test_a_scan_gives_the_simulated_pattern(make, reference):
     with emulated(make) as (_, vna, robot):
         builder = run(planar_scan(vna, robot, **GRID), [])
     assert_true(builder, reference, len(reference))
@@ -71,7 +71,6 @@ def test_a_scan_gives_the_simulated_pattern(make, reference, record_property):
         np.array(transform(b.scan(), frequencies=[20e9]).field(theta, phi)) for b in (builder, reference)
     )
     error = abs(got - truth).max() / abs(truth).max()
-    record_property("error", error)
     assert error < 10 ** (-60 / 20)
 
 
