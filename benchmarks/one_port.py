@@ -43,7 +43,7 @@ def errors(got: Pattern, want: Pattern, axes: np.ndarray) -> tuple[float, float]
 def published() -> None:
     for tilt in (0, 20):
         config = load_config().changed(
-            vna={"start_ghz": 15, "stop_ghz": 22, "points": 36},
+            vna={"start_ghz": 15, "stop_ghz": 22, "points": 71},
             aut={"size_mm": [62, 27, 10], "tilt_deg": [tilt, 0]},
             probe={"model": "wire:6.8", "length_mm": 500, "radius_mm": 10},
             frames={"tip_mm": [0, 0, 520]},

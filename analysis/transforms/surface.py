@@ -135,7 +135,8 @@ def curved_surface(poses: Poses, aut: AUT) -> Surface:
     mesh, outward, circle, kept = sphere_mesh(rays)
     triangles, rim = mesh[kept], np.isin(np.arange(len(rays)), mesh[~kept])
     area, longest = voronoi_areas(centres, triangles)
-    faces = np.cross(*(centres[triangles[:, i]] - centres[triangles[:, 0]] for i in (1, 2)))
+    first, second, third = centres[triangles.T]
+    faces = np.cross(second - first, third - first)
     normal = 1e-12 * rays
     np.add.at(normal, triangles, (faces * np.sign(dot(faces, outward[kept]))[:, None])[:, None])
 
