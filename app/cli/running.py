@@ -50,7 +50,9 @@ class ProgressBar:
 
 def run_plan(lab: Range, start: Callable[[], Any], said: list[str] | None = None) -> None:
     """Call `start`, which runs one plan. `said` are the warnings that the user has already seen."""
-    logging.getLogger("bluesky").addHandler(logging.NullHandler())  # or it prints a traceback
+    engine_log = logging.getLogger("bluesky")  # which would print a traceback at each abort or failure
+    engine_log.addHandler(logging.NullHandler())
+    engine_log.propagate = False
     progress = ProgressBar(lab)
     token = lab.RE.subscribe(progress)
     before = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
