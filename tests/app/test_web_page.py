@@ -1,4 +1,4 @@
-"""The page in headless Chromium, against one server on loopback."""
+"""The page in headless Chromium, against servers on loopback."""
 
 import http.client
 import os
@@ -40,7 +40,20 @@ SOCKET = "/_nicegui_ws/socket.io/?EIO=4&transport="
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
+def shared_server(tmp_path_factory):
+    yield from start_server(tmp_path_factory)
+
+
+@pytest.fixture
+def server(request, tmp_path_factory):
+    """The form and the arm belong to the server, so each test in a browser gets one of its own."""
+    if "page" in request.fixturenames:
+        yield from start_server(tmp_path_factory)
+    else:
+        yield request.getfixturevalue("shared_server")
+
+
+def start_server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("web")
     (folder / "range.toml").write_text(RANGE)
     env = os.environ | {"NEARFAR_DATA": str(folder / "data"), "NEARFAR_CONFIG": str(folder / "range.toml")}
@@ -93,7 +106,6 @@ def in_phase(page, phase):
 
 
 def give_leave(page):
-    """Whichever test comes first is asked."""
     ask = button(page, "The cell is clear")
     expect(ask.or_(page.locator(".chip[role=status]", has_not_text="idle")).first).to_be_visible()
     if ask.is_visible():
