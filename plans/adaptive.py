@@ -97,12 +97,11 @@ def converge(
         after = _fit(scan)
         if before and after:
             step = change(before, after, scan, slice(known, None))
-            for name, value in (
-                asdict(step) | {"traces": len(scan), "settled": step.within(tolerance)}
-            ).items():
+            settled = step.within(tolerance) and all(row["overdetermined"] for row in after.details)
+            for name, value in (asdict(step) | {"traces": len(scan), "settled": settled}).items():
                 getattr(report, name).update(float(value))
             yield from record("convergence", [report])
-            if step.within(tolerance):
+            if settled:
                 break
         before = after
     yield Msg("checkpoint")

@@ -64,7 +64,10 @@ def sources(scan: Scan) -> Pattern:
         aut=scan.aut,
         dual_polarised=surface.dual_polarised,
         warnings=tuple(doubts),
-        details=[{"residual_db": residuals[i], "fits": i not in wrong} for i in columns],
+        details=[
+            {"residual_db": residuals[i], "fits": i not in wrong, "overdetermined": i not in crowded}
+            for i in columns
+        ],
         model=partial(_error_model, problem, surface, priors, fit if len(columns) == 1 else None),
     )
 
