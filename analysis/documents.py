@@ -134,7 +134,8 @@ class ScanBuilder:
         if empties := self.events("background"):
             traces = self._traces(empties, columns)
             background = traces.mean(axis=0)
-            values = without_empty(values, self._over_time(events, empties, traces, interpolate), background)
+            empty = self._over_time(events, empties, traces, interpolate)
+            values = without_empty(values, empty, background, frequencies)
         good = np.isfinite(values).all(axis=1)
         if not good.all():
             doubts.append(f"{np.sum(~good)} traces hold values that are not numbers and were left out")

@@ -5,6 +5,7 @@ import numpy as np
 from nearfar.analysis.arrays import Complex, Real
 
 WEAKEST = 0.05  # of the scan's peak: a weaker reference would add more noise than it takes out drift
+FAINTEST = 0.01  # of an S11 that can show drift
 
 
 def interpolate(times: Real, known_times: Real, known: Complex) -> Complex:
@@ -23,7 +24,14 @@ def drift_factor(times: Real, reference_times: Real, drift: Complex) -> Complex:
     return np.exp(interpolate(times, reference_times, logarithm))
 
 
-def without_empty(values: Complex, empty: Complex, mean: Complex) -> Complex:
-    """S11 (N, F) less the empty S11 of the same moments, whose change from its mean shows the cable's drift."""
-    floor = 0.1 * np.mean(abs(mean) ** 2) + 1e-4  # where the AUT is well matched, it shows nothing
-    return (values - empty) * (abs(mean) ** 2 + floor) / (empty * mean.conj() + floor)
+def without_empty(values: Complex, empty: Complex, mean: Complex, frequencies: Real) -> Complex:
+    """S11 (N, F) less the empty S11 of the same moments, whose change from its mean shows the cable's drift.
+
+    The drift is fitted as a straight line over the band. Any ripple in it would smear the arm's echo into the gate.
+    """
+    place = (frequencies - frequencies.mean()) / max(np.ptp(frequencies), 1.0)
+    lines = np.array([np.ones(len(place)), 2 * place])
+    shapes = lines * mean
+    # Where the AUT is well matched, its S11 shows nothing.
+    normal = shapes @ shapes.conj().T + FAINTEST**2 * len(place) * np.eye(2)
+    return (values - empty) / (1 + (empty - mean) @ shapes.conj().T @ np.linalg.inv(normal) @ lines)

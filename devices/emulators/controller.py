@@ -182,7 +182,9 @@ class ControllerEmulator(ABC):
             with self._lock:
                 now = time.monotonic()  # before reading, so that a delay on this side starves no watchdog
                 if not self._unplugged:
-                    for key, _ in self._selector.select(0):
+                    ready = [key for key, _ in self._selector.select(0)]
+                    # Newcomers wait their turn, so that a client which has gone holds no place against them.
+                    for key in [key for key in ready if key.data] or ready:
                         self._attend(key.fileobj, key.data)
                     if now >= due:
                         self._report()
