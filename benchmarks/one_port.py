@@ -8,7 +8,7 @@ from harness import main, report, seconds
 from skimage.restoration import unwrap_phase
 
 from nearfar import load_config
-from nearfar.analysis import AUT, Dipole, Pattern, Pose, Scan, transform
+from nearfar.analysis import AUT, Dipole, Pattern, Scan, transform
 from nearfar.analysis.documents import ScanBuilder
 from nearfar.analysis.frames import direction
 from nearfar.analysis.units import db20
@@ -17,8 +17,6 @@ from nearfar.devices import sim
 from nearfar.plans import one_port_grid, one_port_scan
 
 FREQUENCY, WIRE = 18e9, Dipole(0.0068)
-# The stand lies level, so that the parked arm is out of the beam too.
-PARK = Pose(0.2, -0.3, 0.1, 0, 1, 0, 1, 0, 0)
 ROOM = {
     "antenna": "two-horns",
     "aperture_mm": [60, 25],
@@ -50,9 +48,7 @@ def published() -> None:
             simulation=ROOM,
         )
         (robot, vna, simulation), samples = build_devices(config), ScanBuilder()
-        RunEngine({})(
-            one_port_scan(vna, robot, size=0.2, distance=0.05, step=0.002, tilt=(0, 0), park=PARK), samples
-        )
+        RunEngine({})(one_port_scan(vna, robot, size=0.2, distance=0.05, step=0.002, tilt=(0, 0)), samples)
         truth = simulation.pattern(np.array([FREQUENCY]))
         (near, wide), (_, plain) = (
             errors(transform(samples.scan(), frequencies=FREQUENCY, probe=probe), truth, robot.aut.axes)

@@ -13,6 +13,7 @@ from nearfar.analysis.one_port.unwrap import unwrap
 from nearfar.analysis.probes import IDEAL
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.transforms.equivalence import STEP_SLACK
+from nearfar.analysis.transforms.sources.squares import Roots
 from nearfar.analysis.units import C0, db20, in_ghz, in_mm, wavenumber
 
 LOST_DB, NOISY_DB = 20.0, 50.0  # peak signal-to-noise ratios of the difference signal
@@ -44,25 +45,27 @@ def recover(scan: Scan) -> Recovery:
     lattice = Lattice.of(scan.poses)
     rows, poses = lattice.main_poses(scan.poses)
     distance, known = np.linalg.norm(scan.poses.position, axis=1), lattice.rows[:2] >= 0
-    values, snr, ambiguous = np.empty((len(rows), len(scan.frequencies)), complex), [], []
+    values, measured = np.empty((2, len(rows), len(scan.frequencies)), complex)
+    noises, snr, ambiguous = [], [], []
     before = np.zeros(len(rows))
     for column, k in enumerate(wavenumber(scan.frequencies)):
         # Without the phase of the way out and back, the square changes slowly.
         squares = lattice.spread(scan.values[:, column] * np.exp(2j * k * distance))
         noise = _noise(squares[:2], known)
+        noises.append(noise)
         snr.append(db20(abs(squares[:2]).max() / noise))
         if column == len(scan.frequencies) // 2:
             _check_two_way(lattice, squares[:2], noise, k)
         offset = _offset(scan.values[rows, column], noise)
+        measured[:, column] = scan.values[rows, column] - offset
         squares = lattice.spread((scan.values[:, column] - offset) * np.exp(2j * k * distance))
         squares[:2], left = _smoothed(squares[:2], noise)
         roots, settled = _roots(lattice, squares, left.max(), k)
         # The root of noise is far larger than the noise, and choosing its signs has made it look like a wave.
         local = ndimage.uniform_filter(abs(squares[:2]) ** 2, (1, 3, 3)) ** 2
         roots *= local / (local + left[:, None, None] ** 4 + 1e-300)
-        before = roots[known] * (
-            -1 if np.vdot(before, roots[known]).real < 0 else 1
-        )  # no jumps along the band
+        sign = -1 if np.vdot(before, roots[known]).real < 0 else 1  # no jumps along the band
+        before = sign * roots[known]
         values[:, column] = before * np.exp(-1j * k * distance[rows])
         power = (abs(roots) ** 2).sum(axis=(1, 2))
         ambiguous.append(not settled and len(roots) > 1 and power.min() > NEGLIGIBLE * power.sum())
@@ -72,10 +75,10 @@ def recover(scan: Scan) -> Recovery:
             "averaging, narrow the IF bandwidth, or bring the wire closer"
         )
     field = replace(scan, poses=poses, values=values, quantity="s21", background=None, drift=None)
-    second = np.nonzero(known)[0] == 1
-    return Recovery(
-        field.warned(*_doubts(scan, lattice, np.array(snr))), np.array(snr), np.array(ambiguous), second
+    field = Roots(
+        **vars(field.warned(*_doubts(scan, lattice, snr))), squares=measured, noise=np.array(noises)
     )
+    return Recovery(field, np.array(snr), np.array(ambiguous), np.nonzero(known)[0] == 1)
 
 
 def _roots(lattice: Lattice, squares: Complex, noise: float, k: float) -> tuple[Complex, bool]:
@@ -156,8 +159,8 @@ def _check_two_way(lattice: Lattice, squares: Complex, noise: float, k: float) -
         )
 
 
-def _doubts(scan: Scan, lattice: Lattice, snr: Real) -> list[str]:
-    doubts, quarter = [], C0 / scan.frequencies[-1] / 4
+def _doubts(scan: Scan, lattice: Lattice, snr_db: list[float]) -> list[str]:
+    doubts, quarter, snr = [], C0 / scan.frequencies[-1] / 4, np.array(snr_db)
     if lattice.steps.max() > STEP_SLACK * quarter:
         doubts.append(
             f"the step of {in_mm(lattice.steps.max())} is over a quarter wavelength, {in_mm(quarter)}: the signs "

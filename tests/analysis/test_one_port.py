@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nearfar.analysis import AUT, Dipole, InputError, read_scan, transform, write_scan
+from nearfar.analysis import AUT, Dipole, InputError, Scan, read_scan, transform, write_scan
+from nearfar.analysis.drift import without_empty
 from nearfar.analysis.one_port import recover
 from nearfar.analysis.one_port.signs import agree
 from nearfar.analysis.one_port.unwrap import unwrap
@@ -56,6 +57,22 @@ def test_every_sign_is_found(scans, name, error_db):
     two_port = transform(replace(simulation.scan(POSES[:-36], Sweep(F, F, 1)), aut=BOX), "equivalence")
     assert error_db(pattern, two_port, 40, fit=True) < -40
     assert "ambiguous" not in " ".join(pattern.warnings)
+
+
+def test_fitting_the_squares_beats_fitting_their_noisy_roots(error_db):
+    scan, simulation = measured("horn", noise_db=-95)
+    truth, roots = simulation.pattern(np.array([F])), recover(scan).scan
+    plain = transform(Scan(roots.poses, roots.frequencies, roots.values, BOX, probe=WIRE))
+    assert error_db(transform(scan), truth, 50, fit=True) < error_db(plain, truth, 50, fit=True) - 5
+
+
+@given(st.floats(-0.1, 0.1), st.floats(-0.2, 0.2), st.floats(0.1e-9, 1e-9))
+def test_drift_is_removed_without_the_ripple_of_the_auts_own_match(level, phase, delay):
+    band = np.linspace(15e9, 22e9, 36)
+    match, echo = 0.3 + 0.25 * np.exp(-2j * np.pi * band * delay), 0.01 * np.exp(-2j * np.pi * band * 3e-9)
+    drift = (1 + level + 1j * phase * band / band[-1])[None]
+    found = without_empty(drift * (match + echo), drift * match, match, band)
+    assert abs(found / echo - 1).max() < 0.01 * abs(drift - 1).max() + 1e-12
 
 
 @pytest.mark.parametrize("name", ["difference", "slant"])

@@ -35,7 +35,7 @@ class DenseFit:
     """Least squares for `matrix` (samples by unknowns). It works in unknowns that are independent a priori."""
 
     def __init__(self, matrix: Complex, mesh: Mesh, values: Complex, prior: Prior) -> None:
-        self.mesh, self._matrix, self._front = mesh, matrix, len(mesh.smoothing)
+        self.mesh, self.matrix, self._front = mesh, matrix, len(mesh.smoothing)
         self.values = values
         self._gram = self._gram_of(matrix)
         self._tune(values, prior)
@@ -43,7 +43,7 @@ class DenseFit:
         self.residual = values - self.predict(self.unknowns)
 
     def predict(self, unknowns: Complex) -> Complex:
-        return self._matrix @ unknowns.astype(self._matrix.dtype)
+        return self.matrix @ unknowns.astype(self.matrix.dtype)
 
     def solve(self, values: Complex) -> Complex:
         """The unknowns for any values, with the same regularisation."""
@@ -51,7 +51,7 @@ class DenseFit:
 
     def without(self, rows: Mask, values: Complex) -> Complex:
         """The unknowns if those samples had not been taken."""
-        factor = self._factorise(self._gram - self._gram_of(self._matrix[rows]))
+        factor = self._factorise(self._gram - self._gram_of(self.matrix[rows]))
         return self._physical(self._solve(factor, self._project(values * ~rows)))
 
     def unseen(self, random: np.random.Generator) -> Complex:
@@ -62,9 +62,9 @@ class DenseFit:
     def leverage(self) -> Real:
         """The share of each sample's own error that the fit has absorbed."""
         root = self._physical(self._scale[:, None] * self._inverse(self._factor).conj().T).astype(
-            self._matrix.dtype
+            self.matrix.dtype
         )
-        return np.concatenate([(abs(block @ root) ** 2).sum(axis=1) for block in _blocks(self._matrix)])
+        return np.concatenate([(abs(block @ root) ** 2).sum(axis=1) for block in _blocks(self.matrix)])
 
     def _tune(self, values: Complex, prior: Prior) -> None:
         group, projected, energy = self.mesh.group, self._project(values), float(np.vdot(values, values).real)
@@ -100,7 +100,7 @@ class DenseFit:
         return gram
 
     def _project(self, values: Complex) -> Complex:
-        parts = zip(_blocks(values.conj()), _blocks(self._matrix), strict=True)
+        parts = zip(_blocks(values.conj()), _blocks(self.matrix), strict=True)
         projected = np.sum([part @ block for part, block in parts], axis=0).conj()
         return np.append(self.mesh.smoothing.T @ projected[: self._front], projected[self._front :])
 

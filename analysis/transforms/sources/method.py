@@ -13,6 +13,7 @@ from nearfar.analysis.transforms.sources.box import choose_box, is_poor
 from nearfar.analysis.transforms.sources.dense import DenseFit, Prior
 from nearfar.analysis.transforms.sources.mesh import MARGIN
 from nearfar.analysis.transforms.sources.problem import Fit, Problem
+from nearfar.analysis.transforms.sources.squares import Roots, fit_squares
 from nearfar.analysis.transforms.surface import ONE_POLARISATION, Surface, surface_of
 from nearfar.analysis.uncertainty import ErrorModel, residual_errors
 from nearfar.analysis.units import C0, in_ghz, in_mm
@@ -32,7 +33,10 @@ def sources(scan: Scan) -> Pattern:
     for i in (*range(middle, len(scan.frequencies)), *range(middle - 1, -1, -1)):
         if i != middle:
             fit = problem.fit(i, priors[i - 1 if i > middle else i + 1])
-        currents[i] = fit.mesh.currents(float(scan.frequencies[i]), fit.unknowns, scan.aut.axes)
+        unknowns = fit.unknowns
+        if isinstance(scan, Roots) and isinstance(fit, DenseFit) and surface.dual_polarised:
+            unknowns = fit_squares(fit, scan.squares[:, i], scan.noise[i])
+        currents[i] = fit.mesh.currents(float(scan.frequencies[i]), unknowns, scan.aut.axes)
         residuals[i], priors[i] = (
             problem.residual_db(fit),
             fit.prior if isinstance(fit, DenseFit) else None,
