@@ -1,7 +1,6 @@
 """A whole range, put together from its configuration. Every front end starts here."""
 
 import sys
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
@@ -10,7 +9,7 @@ from bluesky.utils import MsgGenerator
 
 from nearfar.analysis.callbacks import LiveFarField, LiveResult
 from nearfar.analysis.documents import describe_setup
-from nearfar.analysis.errors import InputError, NearfarWarning, StorageError
+from nearfar.analysis.errors import InputError, StorageError
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.transforms import transform
@@ -124,10 +123,7 @@ class Range:
             self.close()
 
     def __repr__(self) -> str:
-        robot, vna = (
-            "simulated" if part.driver == "simulated" else f"REAL, at {part.address}"
-            for part in (self.config.robot, self.config.vna)
-        )
+        robot, vna = self.config.robot.whereabouts, self.config.vna.whereabouts
         return (
             f"nearfar range: {self.robot.arm.model.name} ({robot}), VNA ({vna}), data in {self.store.folder}"
         )
@@ -158,10 +154,7 @@ class Range:
 
     def _keep(self, result: LiveResult) -> None:
         if result.final and result.pattern:
-            try:
-                keep_result(self.store, result.uid, result.settings, result.pattern)
-            except StorageError as fault:
-                warnings.warn(f"the far field was not stored: {fault}", NearfarWarning, stacklevel=1)
+            keep_result(self.store, result.uid, result.settings, result.pattern)
 
 
 def open_range(

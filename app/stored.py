@@ -1,5 +1,6 @@
 """Stored runs as scans, and their processed results."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nearfar.analysis.documents import Document, ScanBuilder
+from nearfar.analysis.errors import NearfarWarning, StorageError
 from nearfar.analysis.gating import Gate
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.probes import Probe
@@ -38,7 +40,7 @@ def read_run(ref: Ref = "last", store: Store | None = None) -> Scan:
 
 
 def keep_result(store: Store, ref: Ref, settings: Mapping[str, Any], pattern: Pattern) -> None:
-    """Store a pattern's figures and a table of its field with the run that it came from."""
+    """Store a pattern's figures and a table of its field with the run that it came from, or warn."""
     theta, phi = pattern.grid(*STORED_STEPS)
     field = np.array([pattern.field(theta[:, None], phi, f) for f in pattern.frequencies], np.complex64)
     arrays: dict[str, Any] = {
@@ -49,12 +51,11 @@ def keep_result(store: Store, ref: Ref, settings: Mapping[str, Any], pattern: Pa
         "e_phi": field[:, 1],
         "valid": pattern.valid(theta[:, None], phi),
     }
-    store.save_result(
-        ref,
-        {"method": "auto", **{key: _plain(value) for key, value in settings.items()}},
-        pattern.summary(),
-        arrays,
-    )
+    plain = {"method": "auto", **{key: _plain(value) for key, value in settings.items()}}
+    try:
+        store.save_result(ref, plain, pattern.summary(), arrays)
+    except StorageError as fault:
+        warnings.warn(f"the far field was not stored with the run: {fault}", NearfarWarning, stacklevel=2)
 
 
 def _plain(setting: Any) -> Any:

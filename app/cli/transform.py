@@ -7,7 +7,7 @@ import numpy as np
 import typer
 
 import nearfar
-from nearfar.analysis import InputError, StorageError
+from nearfar.analysis import InputError
 from nearfar.analysis.comparison import middle_frequency
 from nearfar.analysis.formats.patterns import (
     check_pattern_ending,
@@ -16,7 +16,7 @@ from nearfar.analysis.formats.patterns import (
     write_pattern,
 )
 from nearfar.cli.options import Json, Plots, option
-from nearfar.cli.output import print_summary, say, warn
+from nearfar.cli.output import print_summary, say
 from nearfar.cli.source import Analysis, analysis_command, is_run
 
 
@@ -59,8 +59,5 @@ def transform(
         from nearfar.stored import keep_result
 
         settings = analysis.settings | ({"aut": analysis.aut} if analysis.aut else {})
-        try:
-            keep_result(nearfar.open_store(), analysis.scan().metadata["uid"], settings, pattern)
-        except StorageError as fault:
-            warn(f"the result was not stored with the run: {fault}")
+        keep_result(nearfar.open_store(), analysis.scan().metadata["uid"], settings, pattern)
     print_summary(summary, as_json)

@@ -70,6 +70,10 @@ class Instrument(Section):
             raise ValueError(f"driver {self.driver!r} needs an address: there is no default")
         return self
 
+    @property
+    def whereabouts(self) -> str:
+        return "simulated" if self.driver == "simulated" else f"REAL, at {self.address}"
+
 
 class Data(Section):
     folder: Path | None = None

@@ -22,9 +22,10 @@ from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.report import report_html
 from nearfar.analysis.scan import Scan
-from nearfar.analysis.transforms import transform
+from nearfar.analysis.transforms import corrected, transform
 from nearfar.range import Range
 from nearfar.store.runs import Run
+from nearfar.stored import keep_result
 
 Files = Mapping[str, bytes]
 Settings = tuple[tuple[str, Any], ...]  # keywords for `transform`, in a form that can be a cache's key
@@ -77,7 +78,7 @@ class Library:
             if len(paths) == 1 and is_pattern_file(paths[0]):
                 content, detail = read_pattern(paths[0], options.get("frequencies")), "Far field"
             else:
-                content = read_scan(paths[0].parent if any(map(is_touchstone, paths)) else paths, **options)
+                content = _read_samples(paths, options)
                 content = replace(content, aut=replace(content.aut, size=aut_size or content.aut.size))
                 detail = f"{len(content):,} samples"
         entry = Entry(paths[0].parent.name, paths[0].name, detail, "uploaded", content=content)
@@ -123,7 +124,10 @@ class Library:
         content = self.content(entry)
         if isinstance(content, Pattern):
             return content
-        return transform(content, **dict(settings), frequencies=frequency)
+        pattern = transform(content, **dict(settings), frequencies=frequency)
+        if entry.run and frequency is None:
+            keep_result(self._lab.store, entry.key, dict(settings), pattern)
+        return pattern
 
     @contextmanager
     def _received(self, files: Files) -> Iterator[list[Path]]:
@@ -140,6 +144,15 @@ class Library:
                 raise InputError(
                     str(fault).replace(scratch + os.sep, "").replace(scratch, "the upload")
                 ) from None
+
+
+def _read_samples(paths: list[Path], options: dict[str, Any]) -> Scan:
+    """Many Touchstone files are the samples of a pose table, and a lone one is a background."""
+    traces = [path for path in paths if is_touchstone(path)]
+    if len(traces) == 1 < len(paths):
+        scan = read_scan([path for path in paths if path not in traces], **options)
+        return corrected(scan, background=traces[0], gate=False)
+    return read_scan(paths[0].parent if traces else paths, **options)
 
 
 def _harmless(name: str) -> str:

@@ -44,6 +44,7 @@ class MeasureView:
                         self._pause = button("Pause", station.pause, "pause")
                         self._resume = button("Resume", station.resume, "play_arrow", main=True)
                         self._abort = button("Abort", station.abort, "close").props("color=negative")
+                self._warnings = Notes("scroll flex-none max-h-12 text-xs")
                 self._bar = ui.linear_progress(show_value=False, size="5px").props("rounded instant-feedback")
             with box("stack"):
                 self._cell = CellView(station, "grow")
@@ -83,6 +84,7 @@ class MeasureView:
             doing.get(station.phase) or station.message or "Start one under Set up."
         )
         self._message.classes(replace="prose bad" if station.failed else "faint")
+        self._warnings.show(doubt=station.warnings)
         self._count.text = f"{progress.done:,} / {progress.total:,}" if progress.total else "-"
         self._left.text = "-" if progress.remaining is None else clock(progress.remaining)
         self._directivity.text = f"{result.progress[-1][1]:.2f} dBi" if result and result.progress else "-"
@@ -111,16 +113,22 @@ class MeasureView:
         if self._changed("trace", progress, progress.done):
             values = progress.trace
             parameter = "" if values is None else progress.start["nearfar"]["sweep"]["parameter"]
-            self._trace.update_figure(
+            drawn = (
                 blank(WAITING) if values is None else charts.trace(progress.frequencies, values, parameter)
             )
+            self._trace.update_figure(_bare(drawn))
         if self._changed("result", result):
             figures = await run.io_bound(_figures, result, planned)
             for shown, figure in zip((self._near, self._far, self._convergence), figures, strict=True):
-                shown.update_figure(figure)
+                shown.update_figure(_bare(figure))
             pattern = result and result.pattern
             self._frequency.text = in_ghz(pattern.frequencies[pattern.index()]) if pattern else ""
             self._problem.show(doubt=[result.problem if result and result.scan else ""])
+
+
+def _bare(figure: Figure) -> Figure:
+    """Without the tool bar, which would cover a small plot."""
+    return figure | {"config": {"displayModeBar": False}}
 
 
 @lru_cache(1)  # so that a second tab costs the server nothing

@@ -18,7 +18,9 @@ from nearfar.plans import (
     Grid,
     Preflight,
     adaptive_grid,
+    box_grid,
     cut_grid,
+    cylindrical_grid,
     one_port_grid,
     planar_grid,
     preflight,
@@ -35,6 +37,8 @@ KIND = choice(
     {
         "planar": "Planar",
         "tilted": "Tilted plane",
+        "cylinder": "Cylinder",
+        "box": "Box",
         "spherical": "Spherical cap",
         "adaptive": "Adaptive cap",
         "cuts": "Great-circle cuts",
@@ -56,6 +60,13 @@ GEOMETRY = {
         STEP,
         Field("tilt", "Normal θ, φ", "deg", (2,), "20, 0", above=-360, most=360),
     ),
+    "cylinder": (
+        Field("bend", "Radius", "mm", default="60"),
+        Field("length", "Length", "mm", default="100"),
+        Field("arc", "Arc each side", "deg", default="60", most=180),
+        STEP,
+    ),
+    "box": (DISTANCE, SIZE, STEP, Field("bottom", "Sides down to z", "mm", default="30", above=-1e6)),
     "spherical": (
         choice("grid", "Grid", ("minimal", "fibonacci", "gauss-legendre", "equiangular")),
         RADIUS,
@@ -168,9 +179,13 @@ class Order:
     def _grid(self, robot: Robot) -> Grid:
         v, subject = self.values, (self.aut, self.sweep.frequencies[-1])
         match v["kind"]:
-            case "planar" | "tilted":
-                plane = {field.key: v[field.key] for field in GEOMETRY[v["kind"]]}
-                return planar_grid(*subject, **plane)
+            case "planar" | "tilted" | "box":
+                shape = {field.key: v[field.key] for field in GEOMETRY[v["kind"]]}
+                return (box_grid if v["kind"] == "box" else planar_grid)(*subject, **shape)
+            case "cylinder":
+                return cylindrical_grid(
+                    *subject, radius=v["bend"], length=v["length"], arc=v["arc"], step=v["step"]
+                )
             case "one-port":
                 wire = choose_wire(robot, subject[1], v["wire"]).length
                 return one_port_grid(

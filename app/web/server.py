@@ -4,16 +4,19 @@ import logging
 import secrets
 import socket
 import tempfile
+import warnings
 import webbrowser
-from contextlib import closing, redirect_stdout, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, redirect_stdout, suppress
 from io import StringIO
 from pathlib import Path
+from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
 from nicegui import ui
 
-from nearfar.analysis.errors import InputError
+from nearfar.analysis.errors import InputError, NearfarWarning
 from nearfar.range import Range
 from nearfar.web import theme
 from nearfar.web.guard import EVERY_ADDRESS, Guard
@@ -46,8 +49,27 @@ def serve(lab: Range, *, host: str = "127.0.0.1", port: int = 8600, browser: boo
                 self.should_exit = True
 
         config = uvicorn.Config(app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2)
-        with suppress(KeyboardInterrupt), redirect_stdout(StringIO()):  # the engine chatters
+        with (
+            suppress(KeyboardInterrupt),
+            redirect_stdout(StringIO()),
+            _warning(station),
+        ):  # the engine chatters
             Server(config).run([door])
+
+
+@contextmanager
+def _warning(station: Station) -> Iterator[None]:
+    """Have nearfar's warnings, from any thread, appear on the page as well as in the terminal."""
+    with warnings.catch_warnings(action="always", category=NearfarWarning):
+        show = warnings.showwarning
+
+        def both(message: Any, category: type[Warning], *where: Any) -> None:
+            if issubclass(category, NearfarWarning):
+                station.warn(str(message))
+            show(message, category, *where)
+
+        warnings.showwarning = both  # type: ignore[assignment]
+        yield
 
 
 def _listen(host: str, port: int) -> socket.socket:

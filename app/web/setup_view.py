@@ -114,10 +114,7 @@ class SetupView:
 
     def _show_instruments(self) -> None:
         station, lab = self._station, self._station.lab
-        robot, vna = (
-            "simulated" if part.driver == "simulated" else f"REAL, at {part.address}"
-            for part in (lab.config.robot, lab.config.vna)
-        )
+        robot, vna = lab.config.robot.whereabouts, lab.config.vna.whereabouts
         state = station.state
         fault = station.link_fault or (state.fault if state else "")
         arm = f"Arm: {lab.robot.arm.model.name}, {robot}; {fault or ('connected' if state else 'connecting')}"

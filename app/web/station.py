@@ -23,6 +23,7 @@ from nearfar.web.progress import Progress
 
 Phase: TypeAlias = Literal["idle", "checking", "moving", "planning", "scanning", "paused"]
 POLL, RETRY = 0.2, 5.0  # seconds between readings of the arm, and after one that failed
+KEPT_WARNINGS = 20
 
 
 class Station:
@@ -34,8 +35,8 @@ class Station:
         The set-up form's text, and the uploaded pose table.
     queue, queue_running
         The scans that wait, and whether each begins when the one before has ended well.
-    message, failed
-        The outcome of the last task.
+    message, failed, warnings
+        The outcome of the last task, and its doubts.
     state, link_fault
         The latest reading of the arm, and why there is none.
     cleared
@@ -50,6 +51,7 @@ class Station:
         self.queue_running, self.cleared = False, lab.robot.driver.simulated
         self.progress, self.tasks_done = Progress(), 0
         self.message, self.failed = "", False
+        self.warnings: list[str] = []
         self.verdicts: list[Verdict] = []
         self.state: ArmState | None = None
         self.link_fault = ""
@@ -167,6 +169,9 @@ class Station:
 
         self._begin("checking", check)
 
+    def warn(self, text: str) -> None:
+        self.warnings = list(dict.fromkeys([*self.warnings, text]))[-KEPT_WARNINGS:]
+
     def close(self) -> None:
         self._closed.set()
         self.abort()
@@ -183,6 +188,7 @@ class Station:
             self._halted.clear()
             self._go_on.clear()
             self.phase, self._aborted, self.message, self.failed = phase, False, "", False
+            self.warnings = []
             self._worker = threading.Thread(target=self._work, args=(task,), name="station", daemon=True)
             self._worker.start()
 

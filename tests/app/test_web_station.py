@@ -21,6 +21,7 @@ from nearfar.web.fields import BadFields
 from nearfar.web.library import Library, _harmless
 from nearfar.web.pendant import Pendant
 from nearfar.web.progress import Progress
+from nearfar.web.shelf import _in_fields
 from nearfar.web.station import Station
 
 SMALL = {"size": "16", "step": "4"}  # 50 poses
@@ -264,6 +265,7 @@ def test_results_of_a_run_its_exports_and_their_uploads_agree(station, tmp_path)
     far = library.add({"<b>far.mat": library.export(entry, settings, "pattern", ".mat").read_bytes()})
     fields = (results.BASIS, results.PHI, results.PART, results.HEIGHT, *results.GAINS)
     texts = {field.key: field.default for field in fields} | {"frequency": "31"}
+    assert {"method": "equivalence"} in [result.settings for result in station.lab.store.results("last")]
     expected = station.lab.transform(method="equivalence").directivity_dbi(31e9)
     for source in (again, far):
         for sheet in results.SHEETS:
@@ -275,3 +277,14 @@ def test_results_of_a_run_its_exports_and_their_uploads_agree(station, tmp_path)
     assert np.frombuffer(base64.b64decode(gain["y"]["bdata"]), "<f4") == pytest.approx(17, abs=0.01)
     with pytest.raises(InputError, match=r"^junk\.csv"):
         library.add({"junk.csv": b"nothing\n"})
+
+
+def test_a_one_port_scan_is_uploaded_with_its_empty_trace(station, reference, tmp_path):
+    files = {name: (reference.folder / name).read_bytes() for name in ("oneport.csv", "oneport_empty.s1p")}
+    library = Library(station.lab, tmp_path)
+    pattern = library.pattern(library.add(files), (("method", "equivalence"),), None)
+    assert reference.error_db(pattern, "oneport_far", 30, fit=True) < -25
+
+
+def test_a_readers_question_names_the_dialogs_field():
+    assert _in_fields("give --distance MM, or --length-unit m") == "give “Distance”, or “Length unit” m"
