@@ -2,6 +2,7 @@
 
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.comparison import compare
+from nearfar.analysis.corrections.gating import Gate, find_gate
 from nearfar.analysis.currents import Currents
 from nearfar.analysis.diagnostics import field_on_plane, phase_centre
 from nearfar.analysis.elements import find_elements
@@ -15,18 +16,19 @@ from nearfar.analysis.formats import (
     write_scan,
 )
 from nearfar.analysis.formats.tables import read_poses, write_poses
+from nearfar.analysis.formats.touchstone import read_touchstone
 from nearfar.analysis.gain import measure_gain
-from nearfar.analysis.gating import Gate, find_gate
+from nearfar.analysis.parallel import transform_many
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.poses import Pose, Poses
-from nearfar.analysis.probes import IDEAL, Dipole, Waveguide
+from nearfar.analysis.probes import Dipole, Waveguide
+from nearfar.analysis.report.content import report_html
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.transforms import transform
 from nearfar.analysis.transforms.spherical import SphericalWaves, expand
 
 __all__ = [
     "AUT",
-    "IDEAL",
     "Currents",
     "Dipole",
     "Gate",
@@ -53,7 +55,10 @@ __all__ = [
     "read_poses",
     "read_probe",
     "read_scan",
+    "read_touchstone",
+    "report_html",
     "transform",
+    "transform_many",
     "write_pattern",
     "write_poses",
     "write_scan",

@@ -16,6 +16,8 @@ from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.transforms import transform
 
+__all__ = ["LiveFarField", "LiveResult"]
+
 log = logging.getLogger(__name__)
 DUTY = 0.1  # the share of the time that interim results may take from the scan
 

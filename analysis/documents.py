@@ -1,6 +1,6 @@
 """Scans from bluesky documents. A live stream and a stored run take this one path, so they agree."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from functools import cache
 from typing import Any, TypeAlias
@@ -9,7 +9,7 @@ import numpy as np
 
 from nearfar.analysis.arrays import Complex, Real
 from nearfar.analysis.aut import AUT
-from nearfar.analysis.drift import WEAKEST, drift_factor, interpolate, without_empty
+from nearfar.analysis.corrections.drift import WEAKEST, drift_factor, interpolate, without_empty
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.formats import read_probe
 from nearfar.analysis.formats.scans.record import restore
@@ -45,6 +45,15 @@ def setup_of(start: Document) -> Document:
     return setup
 
 
+def events_of(page: Document) -> Iterator[dict[str, Any]]:
+    """An event page's events. event_model has this too, but is slow to import."""
+    for row in range(len(page["seq_num"])):
+        event = {key: page[key][row] for key in ("uid", "time", "seq_num")}
+        for part in ("data", "timestamps", "filled"):
+            event[part] = {key: column[row] for key, column in page.get(part, {}).items()}
+        yield {**event, "descriptor": page["descriptor"]}
+
+
 @cache
 def _probe(name: str) -> Probe:
     try:
@@ -76,12 +85,8 @@ class ScanBuilder:
             key = doc["data"].get("pose_index", (descriptor["run_start"], doc["seq_num"]))
             self.streams.setdefault(descriptor["name"], {})[key] = doc
         elif name == "event_page":
-            for i, seq_num in enumerate(doc["seq_num"]):
-                row = {
-                    part: {key: column[i] for key, column in doc[part].items()}
-                    for part in ("data", "timestamps")
-                }
-                self("event", {**doc, **row, "seq_num": seq_num, "time": doc["time"][i]})
+            for event in events_of(doc):
+                self("event", event)
 
     @classmethod
     def of(cls, documents: Iterable[tuple[str, Document]]) -> "ScanBuilder":

@@ -1,13 +1,28 @@
 """Sums of plane waves between scattered points and scattered wave vectors."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 import finufft
 import numpy as np
 
 from nearfar.analysis.arrays import Complex, Real
 
-PRECISION = 1e-6
+PRECISION, ROUGH = 1e-6, 1e-3
 BLOCK = 2**20  # pairs that a direct sum holds in memory at once
 LARGEST_GRID = 2e8  # cells, for the non-uniform FFT's work array
+_precision = ContextVar("precision", default=PRECISION)
+
+
+@contextmanager
+def roughly() -> Iterator[None]:
+    """Sums to three digits, on this thread: enough for the size of an error, in under half the time."""
+    before = _precision.set(ROUGH)
+    try:
+        yield
+    finally:
+        _precision.reset(before)
 
 
 def fourier_sum(points: Real, strengths: Complex, waves: Real) -> Complex:
@@ -33,7 +48,7 @@ def fourier_sum(points: Real, strengths: Complex, waves: Real) -> Complex:
     transform = (finufft.nufft1d3, finufft.nufft2d3, finufft.nufft3d3)[spread.sum() - 1]
     columns = np.ascontiguousarray(strengths.T[used], complex)
     # One thread: the sums are short, and they often run beside a scan.
-    sums = transform(*x[spread], columns, *s[spread], isign=1, eps=PRECISION, nthreads=1)
+    sums = transform(*x[spread], columns, *s[spread], isign=1, eps=_precision.get(), nthreads=1)
     if (offset := np.where(spread, 0, points[0])).any():
         sums *= np.exp(1j * (waves @ offset))
     result[:, used] = sums.reshape(len(used), -1).T

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nearfar.analysis.errors import InputError
-from nearfar.analysis.pattern import Pattern
+from nearfar.analysis.pattern import Pattern, joined
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.transforms import corrected, transform
 
@@ -38,7 +38,7 @@ def transform_many(scans: Sequence[Scan], *, scheduler: str | None = None, **set
         parts = (dask.delayed(scan.at(band), traverse=False) for band in bands)
         tasks.append([dask.delayed(_part)(part, dask.delayed(chosen, traverse=False)) for part in parts])
     with _scheduler(scheduler) as runner:
-        return [_joined(parts) for parts in dask.compute(*tasks, scheduler=runner, chunksize=1)]
+        return [joined(parts) for parts in dask.compute(*tasks, scheduler=runner, chunksize=1)]
 
 
 def _part(scan: Scan, settings: dict[str, Any]) -> Pattern:
@@ -49,20 +49,6 @@ def _part(scan: Scan, settings: dict[str, Any]) -> Pattern:
         for frequency in pattern.frequencies:
             pattern.beam(frequency)
     return pattern
-
-
-def _joined(parts: Sequence[Pattern]) -> Pattern:
-    owners = [(part, i) for part in parts for i in range(len(part.sources))]
-    whole = replace(
-        parts[0],
-        sources=[part.sources[i] for part, i in owners],
-        details=[row for part in parts for row in part.details],
-        warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
-        model=parts[0].model and (lambda column: owners[column][0].model(owners[column][1])),  # type: ignore[misc]
-    )
-    for column, (part, i) in enumerate(owners):  # the workers have found these already
-        whole._peaks[column], whole._beams[column] = part._peaks[i], part._beams[i]
-    return whole
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -79,8 +79,6 @@ class Pattern:
 
     def index(self, frequency: float | None = None) -> int:
         """The position of a frequency in `frequencies`."""
-        if frequency is None:
-            return int(np.argmin(abs(self.frequencies - self.frequencies[[0, -1]].mean())))
         return nearest_frequency(self.frequencies, frequency)
 
     def vector(self, directions: Real, frequency: float | None = None) -> Complex:
@@ -211,6 +209,22 @@ class Pattern:
     def __repr__(self) -> str:
         doubts = "".join(f"\n  warning: {text}" for text in self.warnings)
         return f"<Pattern by {self.method} at {in_ghz(self.frequencies)}{doubts}>"
+
+
+def joined(parts: Sequence[Pattern]) -> Pattern:
+    """One pattern from those of a band's parts, in order, with the peaks and beams that they have found."""
+    owners = [(part, i) for part in parts for i in range(len(part.sources))]
+    models = [partial(part.model, i) for part, i in owners if part.model]
+    whole = replace(
+        parts[0],
+        sources=[part.sources[i] for part, i in owners],
+        details=[row for part in parts for row in part.details],
+        warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
+        model=(lambda column: models[column]()) if models else None,
+    )
+    whole._peaks.update({at: part._peaks[i] for at, (part, i) in enumerate(owners) if i in part._peaks})
+    whole._beams.update({at: part._beams[i] for at, (part, i) in enumerate(owners) if i in part._beams})
+    return whole
 
 
 def _bearing(towards: Real) -> tuple[float, float]:

@@ -21,8 +21,10 @@ Quantity: TypeAlias = Literal["s21", "s11", "field"]
 NEAR_ENOUGH = 0.005  # how far a wanted frequency may lie from a measured one, as a fraction
 
 
-def nearest_frequency(frequencies: Real, wanted: float) -> int:
-    """The index of the frequency that stands for `wanted` (Hz)."""
+def nearest_frequency(frequencies: Real, wanted: float | None = None) -> int:
+    """The index of the frequency that stands for `wanted` (Hz), or else for the middle of the band."""
+    if wanted is None:
+        return int(np.argmin(abs(frequencies - frequencies[[0, -1]].mean())))
     index = int(np.argmin(abs(frequencies - wanted)))
     if not abs(frequencies[index] - wanted) <= NEAR_ENOUGH * wanted:
         raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 
 from nearfar.analysis.arrays import Complex, Real
 from nearfar.analysis.directivity import Peak, Radiator, degree, intensity, quadrature
+from nearfar.analysis.fourier import roughly
 from nearfar.analysis.region import Region
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.units import db10, db20, wavenumber
@@ -120,9 +121,13 @@ def assess(model: ErrorModel, source: Radiator, peak: Peak, region: Region, reac
         worst = [intensity(error[valid]).max(initial=0) / power[0] for error in errors]
         return np.array([coverage * np.sqrt(np.mean(np.square(shifts))), np.sqrt(max(worst))])
 
+    def radiated(error: Radiator) -> Complex:
+        with roughly():
+            return error.far_field(directions)
+
     def drawn(draw: Callable[[], Radiator]) -> Real:
         # Each draw also serves turned by a quarter period, which halves the work of an estimate.
-        errors = [draw().far_field(directions) for _ in range(model.draws)]
+        errors = [radiated(draw()) for _ in range(model.draws)]
         return effect([*errors, *(1j * error for error in errors)], 2.1)
 
     rim = model.without_rim.far_field(directions) - field
@@ -137,9 +142,9 @@ def assess(model: ErrorModel, source: Radiator, peak: Peak, region: Region, reac
     stated = None if scan.position_error is None else wavenumber(source.frequency) * scan.position_error
     if known := [phase for phase in (stated, model.scatter) if phase is not None]:
         jitters = (1j * max(known) * values * random.normal(size=len(values)) for _ in range(2 * model.draws))
-        found["position"] = effect([model.respond(jitter).far_field(directions) for jitter in jitters], 2.1)
+        found["position"] = effect([radiated(model.respond(jitter)) for jitter in jitters], 2.1)
     if (drift := _drift(scan)) is not None:
-        ramp = model.respond(values * np.linspace(-0.5, 0.5, len(values))).far_field(directions)
+        ramp = radiated(model.respond(values * np.linspace(-0.5, 0.5, len(values))))
         found["drift"] = np.hypot(effect([drift.real * ramp], 1), effect([1j * drift.imag * ramp], 1))
     return Uncertainty(
         {cause: float(found[cause][0]) if cause in found else None for cause in CAUSES},

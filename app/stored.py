@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from nearfar.analysis.corrections.gating import Gate
 from nearfar.analysis.documents import Document, ScanBuilder
 from nearfar.analysis.errors import NearfarWarning, StorageError
-from nearfar.analysis.gating import Gate
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.probes import Probe
 from nearfar.analysis.scan import Scan

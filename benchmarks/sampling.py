@@ -3,15 +3,15 @@
 import numpy as np
 from harness import main, report, seconds
 
-from nearfar.analysis import sphere
 from nearfar.analysis.directivity import find_peak
 from nearfar.analysis.frames import Z
+from nearfar.analysis.sphere.grids import by_count, by_step
 from nearfar.plans.study import UniformAperture, measured_directivity, sampling_study
 
 
 def counts() -> None:
     for kind, count in (("gauss-legendre", 1500), ("fibonacci", 3000)):
-        grid = sphere.by_count(kind, count)
+        grid = by_count(kind, count)
         for theta in (0, 20):
             sources = [UniformAperture(5, (np.radians(theta), phi)) for phi in np.radians(range(0, 91, 15))]
             worst = max(
@@ -25,7 +25,7 @@ def counts() -> None:
 
 
 def cost() -> None:
-    source, grids = UniformAperture(5), [sphere.by_step("equiangular", np.radians(step)) for step in (4, 1)]
+    source, grids = UniformAperture(5), [by_step("equiangular", np.radians(step)) for step in (4, 1)]
     small, large = (seconds(lambda grid=grid: measured_directivity(source, grid), 2) for grid in grids)
     report("direct, whole sphere at 1 degree, s", large)
     report("direct, 16 times the points: time ratio", large / small, at_most=64)

@@ -6,8 +6,9 @@ import numpy as np
 from harness import main, peak_gb, report, seconds
 from scipy import linalg
 
-from nearfar.analysis import AUT, IDEAL, Pattern, Poses, Scan, transform
+from nearfar.analysis import AUT, Pattern, Poses, Scan, transform
 from nearfar.analysis.frames import direction
+from nearfar.analysis.probes import IDEAL
 from nearfar.analysis.transforms.sources.coupling import Coupling
 from nearfar.analysis.transforms.sources.mesh import box_mesh
 from nearfar.analysis.units import C0, db20

@@ -5,17 +5,18 @@ from nearfar.plans.adaptive import adaptive_grid
 from nearfar.plans.checks import Preflight, preflight
 from nearfar.plans.grids import Grid, box_grid, cylindrical_grid, planar_grid
 from nearfar.plans.one_port import one_port_grid, one_port_scan
+from nearfar.plans.resume import resume_scan
 from nearfar.plans.scans import (
     adaptive_scan,
     box_scan,
     checked_scan,
+    cut_scan,
     cylindrical_scan,
     planar_scan,
     pose_scan,
-    resume_scan,
+    spherical_scan,
 )
 from nearfar.plans.spheres import cut_grid, spherical_grid
-from nearfar.plans.spheres_scans import cut_scan, spherical_scan
 
 __all__ = [
     "Grid",

@@ -105,8 +105,8 @@ class Preflight:
         }
 
     def preview(self, figure: "Figure | None" = None) -> "Figure":
-        """The AUT, the arm, the poses, the route and the valid cone, in 3-D."""
-        from nearfar.analysis.plots import plot_preview
+        """The AUT, the poses, the route and the valid cone, in 3-D."""
+        from nearfar.analysis.plots.preview import plot_preview
 
         arm = self.route.arm
         return plot_preview(

@@ -9,7 +9,7 @@ from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.region import Region
-from nearfar.analysis.sphere_cuts import NO_DIRECTIVITY, cuts_of
+from nearfar.analysis.sphere.cuts import NO_DIRECTIVITY, cuts_of
 from nearfar.analysis.transforms.direct import sphere_radius
 from nearfar.analysis.transforms.equivalence import STEP_SLACK
 from nearfar.analysis.transforms.surface import surface_of

@@ -6,7 +6,7 @@ those of `preflight`.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,27 +15,26 @@ from bluesky.utils import MsgGenerator, plan
 from numpy.typing import ArrayLike
 from ophyd import Signal
 
-from nearfar.analysis.aut import AUT
 from nearfar.analysis.convergence import Tolerance
-from nearfar.analysis.documents import Document, ScanBuilder, setup_of
-from nearfar.analysis.errors import InputError
-from nearfar.analysis.formats import read_probe
+from nearfar.analysis.documents import ScanBuilder
 from nearfar.analysis.frames import Tilt
 from nearfar.analysis.poses import Pose, Poses
-from nearfar.devices import VNA, Robot, Sweep
+from nearfar.analysis.sphere.grids import ProbeBasis
+from nearfar.devices import VNA, Robot
 from nearfar.plans.adaptive import adaptive_grid, converge
-from nearfar.plans.checks import Preflight, check_rows, preflight
-from nearfar.plans.grids import Grid, Returns, box_grid, cylindrical_grid, planar_grid
-from nearfar.plans.stubs import follow, holding, in_run
+from nearfar.plans.checks import Preflight, preflight
+from nearfar.plans.grids import Grid, box_grid, cylindrical_grid, planar_grid
+from nearfar.plans.reach import within_reach
+from nearfar.plans.spheres import CAP, GridKind, cut_grid, spherical_grid
+from nearfar.plans.stubs import follow, in_run
 
 Metadata: TypeAlias = Mapping[str, Any] | None
-ENGINE_KEYS = ("uid", "time", "scan_id", "versions", "plan_type", "num_points", "num_intervals", "nearfar")
 
 
 @plan
 def checked_scan(vna: VNA, robot: Robot, checked: Preflight, *, md: Metadata = None) -> MsgGenerator[str]:
     """Run what `preflight` has checked."""
-    return (yield from _run(vna, robot, checked, ScanBuilder(), md))
+    return (yield from visit(vna, robot, checked, ScanBuilder(), md))
 
 
 @plan
@@ -104,6 +103,68 @@ def box_scan(
 
 
 @plan
+def spherical_scan(
+    vna: VNA,
+    robot: Robot,
+    *,
+    kind: GridKind,
+    radius: float | None = None,
+    cap: float = CAP,
+    step: float | None = None,
+    count: int | None = None,
+    precision: float | None = None,
+    tilt: Tilt | None = None,
+    polarisation: ProbeBasis = "ludwig3",
+    md: Metadata = None,
+    **checks: Any,
+) -> MsgGenerator[str]:
+    """Scan a cap. The arguments are those of `spherical_grid`, but the default radius is `within_reach`."""
+    grid = spherical_grid(
+        robot.aut,
+        vna.sweep.frequencies[-1],
+        kind=kind,
+        radius=radius,
+        cap=cap,
+        step=step,
+        count=count,
+        precision=precision,
+        tilt=tilt,
+        polarisation=polarisation,
+    )
+    return (
+        yield from pose_scan(
+            vna, robot, within_reach(robot, grid) if radius is None else grid, md=md, **checks
+        )
+    )
+
+
+@plan
+def cut_scan(
+    vna: VNA,
+    robot: Robot,
+    *,
+    radius: float | None = None,
+    planes: ArrayLike = (0.0, np.pi / 2),
+    cap: float = CAP,
+    step: float | None = None,
+    tilt: Tilt | None = None,
+    polarisation: ProbeBasis = "ludwig3",
+    md: Metadata = None,
+    **checks: Any,
+) -> MsgGenerator[str]:
+    """Scan great circles. The arguments are those of `cut_grid`, but the default radius is `within_reach`."""
+    top = vna.sweep.frequencies[-1]
+    grid = cut_grid(
+        robot.aut, top, radius=radius, planes=planes, cap=cap, step=step, tilt=tilt, polarisation=polarisation
+    )
+    return (
+        yield from pose_scan(
+            vna, robot, within_reach(robot, grid) if radius is None else grid, md=md, **checks
+        )
+    )
+
+
+@plan
 def adaptive_scan(
     vna: VNA,
     robot: Robot,
@@ -122,57 +183,10 @@ def adaptive_scan(
     return (yield from pose_scan(vna, robot, grid, md=md, **checks))
 
 
-@plan
-def resume_scan(
-    vna: VNA,
-    robot: Robot,
-    documents: Iterable[tuple[str, Document]],
-    *,
-    skip: bool = False,
-    md: Metadata = None,
+def visit(
+    vna: VNA, robot: Robot, checked: Preflight, samples: ScanBuilder, md: Metadata
 ) -> MsgGenerator[str]:
-    """Measure what a scan still lacks, given the documents of all its runs so far.
-
-    The scan's own sweep, AUT and probe hold for the length of the run.
-    """
-    earlier = ScanBuilder.of(documents)
-    first, setup = earlier.starts[0], setup_of(earlier.starts[0])
-    name = f"scan {first.get('scan_id', first['uid'][:8])}"
-    if not earlier.events("poses"):
-        raise InputError(f"{name} cannot be resumed: it has no record of the poses that it meant to visit")
-    planned = earlier.events("poses")[0]["data"]
-    waiting = np.asarray(planned["planned_blocked"]) == 0
-    waiting[[event["data"]["pose_index"] for event in earlier.events("primary")]] = False
-    if not waiting.any() or earlier.settled:
-        raise InputError(f"{name} is complete: there is nothing to resume")
-    if setup["simulated"] != (robot.driver.simulated and vna.driver.simulated):
-        raise InputError(
-            f"{name} was made on {'the simulated' if setup['simulated'] else 'a real'} range, and this is not one"
-        )
-    for key, frame in (("base", robot.arm.base), ("tip", robot.arm.tool.tip)):
-        if not np.allclose(setup[key], frame, atol=1e-6):
-            raise InputError(
-                f"the {key} frame has changed since {name}, so new samples would not fit the old"
-            )
-
-    grid = Grid(Poses.from_table(planned["planned_pose"]), first["plan_name"], first["plan_args"])
-    returns = setup["returns"] and Returns(**{**setup["returns"], "pose": Pose(*setup["returns"]["pose"])})
-    inherited = {key: value for key, value in first.items() if key not in ENGINE_KEYS}
-    with holding(vna, robot, Sweep(**setup["sweep"]), AUT(**setup["aut"]), read_probe(setup["probe"])):
-        if len(earlier):
-            axis, old = vna.apply(), earlier.frequencies()
-            if axis.shape != old.shape or not np.allclose(axis, old, rtol=1e-9):
-                raise InputError(f"the VNA no longer gives the frequencies of {name}")
-        checked = check_rows(vna, robot, grid, np.flatnonzero(waiting), returns, skip)
-        return (
-            yield from _run(
-                vna, robot, checked, earlier, {**inherited, **(md or {}), "resumes": first["uid"]}
-            )
-        )
-
-
-def _run(vna: VNA, robot: Robot, checked: Preflight, samples: ScanBuilder, md: Metadata) -> MsgGenerator[str]:
-    """`samples` holds those of the scan's earlier runs."""
+    """One run. `samples` holds those of the scan's earlier runs."""
     index = Signal(name="pose_index", value=0)
     if not checked.grid.adaptive:
         return (yield from in_run(vna, robot, checked, follow(vna, robot, checked, index), md))

@@ -9,7 +9,7 @@ import numpy as np
 from nearfar.analysis.arrays import Real
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
-from nearfar.analysis.sphere import GOLDEN_ANGLE
+from nearfar.analysis.sphere.grids import GOLDEN_ANGLE
 from nearfar.analysis.transforms.sources.mesh import MARGIN
 from nearfar.analysis.units import C0
 

@@ -5,12 +5,11 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearfar.analysis import sphere
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.frames import Tilt, Y, direction, spherical_basis, tilt_matrix, unit
 from nearfar.analysis.poses import Poses
-from nearfar.analysis.sphere import ProbeBasis
+from nearfar.analysis.sphere.grids import ProbeBasis, band_limit, by_count, by_step, count_by_step
 from nearfar.analysis.units import C0, MM, wavenumber
 from nearfar.plans.grids import Grid, check_count, checked_tilt, lengths
 from nearfar.plans.sparse import minimal_count, minimal_directions
@@ -88,11 +87,11 @@ def spherical_grid(
             raise InputError("a minimal grid takes a count, but no step or precision")
         theta, phi = minimal_directions(count or minimal_count(aut, frequency, cap), cap)
     elif count is not None:
-        theta, phi, _ = sphere.by_count(kind, count, cap)
+        theta, phi, _ = by_count(kind, count, cap)
     else:
         step = _step(aut, frequency, step, precision)
-        check_count(2 * sphere.count_by_step(kind, step, cap))
-        theta, phi, _ = sphere.by_step(kind, step, cap)
+        check_count(2 * count_by_step(kind, step, cap))
+        theta, phi, _ = by_step(kind, step, cap)
     if aut.size is not None and len(theta) < (needed := minimal_count(aut, frequency, cap)):
         warnings = (
             f"{len(theta)} positions may be too few for an AUT of this size: a minimal grid has {needed}",
@@ -160,7 +159,5 @@ def _step(aut: AUT, frequency: float, step: float | None, precision: float | Non
     if precision is not None and not 0 < precision <= 15:
         raise InputError(f"the precision must be over 0 and at most 15 digits, not {precision:g}")
     # The aperture's size sets the detail, however deep the body behind it.
-    degree = sphere.band_limit(
-        wavenumber(frequency) * (aut.diagonal or max(aut.size)), precision or PRECISION
-    )
+    degree = band_limit(wavenumber(frequency) * (aut.diagonal or max(aut.size)), precision or PRECISION)
     return float(np.pi / np.ceil((max(degree, 8) + 1) / 2))

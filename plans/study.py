@@ -7,12 +7,12 @@ from typing import Any, get_args
 
 import numpy as np
 
-from nearfar.analysis import sphere
 from nearfar.analysis.arrays import Complex, Real
 from nearfar.analysis.directivity import Radiator, degree, find_peak, intensity, quadrature
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.frames import Tilt, Z, axes_about, direction, dot
 from nearfar.analysis.scan import Scan
+from nearfar.analysis.sphere.grids import Kind, Quadrature, by_count, count_by_step
 from nearfar.analysis.transforms.direct import direct
 from nearfar.analysis.units import C0, db10
 from nearfar.plans.spheres import sphere_poses
@@ -42,7 +42,7 @@ class UniformAperture:
         return level[:, None] * axes_about(directions)[..., 1].astype(complex)
 
 
-def measured_directivity(source: Radiator, grid: sphere.Quadrature) -> float:
+def measured_directivity(source: Radiator, grid: Quadrature) -> float:
     """What `direct` makes of the source's far field in the grid's directions, knowing nothing else."""
     poses = sphere_poses(grid.theta, grid.phi, 1.0)
     values = dot(np.repeat(source.far_field(grid.directions), 2, axis=0), poses.polarisation)
@@ -87,7 +87,7 @@ def sampling_study(
     def cost(points: int | None) -> dict[str, Any]:
         return {"points": points, "minutes": points and round(points * seconds / 60, 1)}
 
-    kinds = get_args(sphere.Kind)
+    kinds = get_args(Kind)
     widths = np.unique(np.append(np.linspace(sizes[0], sizes[-1], 25), sizes).round(6)).tolist()
     return {
         "antenna": name,
@@ -135,27 +135,27 @@ class _Trial:
         self.source, self.cap, self.truth = source, cap, find_peak(source, Z, np.pi)
         self._step = np.pi / degree(source)  # which resolves it
 
-    def error(self, grid: sphere.Quadrature) -> float:
+    def error(self, grid: Quadrature) -> float:
         try:
             return measured_directivity(self.source, grid) / self.truth.directivity - 1
         except InputError:  # too few points for any answer
             return -1.0
 
-    def curve(self, kind: sphere.Kind) -> list[tuple[int, float, float]]:
+    def curve(self, kind: Kind) -> list[tuple[int, float, float]]:
         """Points, the error, and the error with the largest sample taken for the peak."""
         rows = {}
-        for count in sphere.count_by_step(kind, self._step, self.cap) * 2 ** np.arange(-3, 2.1, 0.5):
-            grid = sphere.by_count(kind, max(int(count), FEWEST), self.cap)
+        for count in count_by_step(kind, self._step, self.cap) * 2 ** np.arange(-3, 2.1, 0.5):
+            grid = by_count(kind, max(int(count), FEWEST), self.cap)
             level = intensity(self.source.far_field(grid.directions))
             plain = 4 * np.pi * level.max() / (grid.weights @ level) / self.truth.directivity - 1
             rows[len(level)] = (len(level), self.error(grid), float(plain))
         return list(rows.values())
 
-    def fewest(self, kind: sphere.Kind, target: float) -> int | None:
+    def fewest(self, kind: Kind, target: float) -> int | None:
         """Coming down from a fine grid, the last that meets the target, so that no lucky coarse one counts."""
-        best, count = None, max(1.5 * sphere.count_by_step(kind, self._step, self.cap), FEWEST)
+        best, count = None, max(1.5 * count_by_step(kind, self._step, self.cap), FEWEST)
         while count >= FEWEST:
-            grid = sphere.by_count(kind, int(count), self.cap)
+            grid = by_count(kind, int(count), self.cap)
             if abs(self.error(grid)) > target:
                 break
             best, count = len(grid.theta), min(count, len(grid.theta)) / RUNG

@@ -1,6 +1,7 @@
 import gzip
 import json
 import os
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from nearfar.analysis import AUT, Scan, read_scan
+from nearfar.analysis import AUT, InstrumentError, Scan, read_scan
 from nearfar.analysis.frames import axes_about, direction
 
 settings.register_profile(
@@ -65,6 +66,18 @@ def sample():
     return scan
 
 
+def break_after(driver, count):
+    """Have one trace fail, after so many."""
+    measure, calls = driver.measure, iter(range(10**6))
+
+    def flaky():
+        if next(calls) == count:
+            raise InstrumentError("the cable fell out")
+        return measure()
+
+    driver.measure = flaky
+
+
 @pytest.fixture
 def bench():
     """Makes a simulated range with a bare engine and no store. Keywords are sections of range.toml."""
@@ -89,6 +102,7 @@ def bench():
             simulation=simulation,
             documents=documents,
             builder=lambda: ScanBuilder.of(documents),
+            break_after=partial(break_after, vna.driver),
             last=lambda kind: [doc for name, doc in documents if name == kind][-1],
         )
 

@@ -10,17 +10,6 @@ from nearfar.analysis.formats.touchstone import is_touchstone, read_touchstone
 from nearfar.analysis.probes import Probe, named_probe
 from nearfar.analysis.scan import Scan
 
-__all__ = [
-    "ReadOptions",
-    "is_pattern_file",
-    "read_background",
-    "read_pattern",
-    "read_probe",
-    "read_scan",
-    "write_pattern",
-    "write_scan",
-]
-
 
 def read_probe(source: str | Path) -> Probe:
     """A probe by its name (see `named_probe`), or from the file of its transmit pattern."""

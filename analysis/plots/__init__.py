@@ -7,10 +7,11 @@ middle of the band.
 """
 
 from nearfar.analysis.plots.aperture import plot_aperture
+from nearfar.analysis.plots.comparison import plot_difference
 from nearfar.analysis.plots.cuts import plot_cuts
 from nearfar.analysis.plots.directivity import plot_directivity
 from nearfar.analysis.plots.display import show
-from nearfar.analysis.plots.files import result_figures, save_figures
+from nearfar.analysis.plots.files import save_figures
 from nearfar.analysis.plots.gain import plot_gain
 from nearfar.analysis.plots.live import LivePlot
 from nearfar.analysis.plots.lobes import plot_3d
@@ -19,8 +20,6 @@ from nearfar.analysis.plots.modes import plot_modes
 from nearfar.analysis.plots.near_field import plot_near_field
 from nearfar.analysis.plots.one_port import plot_planes, plot_subtraction, plot_theta_phi
 from nearfar.analysis.plots.polar import plot_polar
-from nearfar.analysis.plots.preview import plot_preview
-from nearfar.analysis.plots.sampling import plot_study
 from nearfar.analysis.plots.time_domain import plot_time_domain
 from nearfar.analysis.plots.uv import plot_uv
 
@@ -29,6 +28,7 @@ __all__ = [
     "plot_3d",
     "plot_aperture",
     "plot_cuts",
+    "plot_difference",
     "plot_directivity",
     "plot_gain",
     "plot_measured_cuts",
@@ -36,13 +36,10 @@ __all__ = [
     "plot_near_field",
     "plot_planes",
     "plot_polar",
-    "plot_preview",
-    "plot_study",
     "plot_subtraction",
     "plot_theta_phi",
     "plot_time_domain",
     "plot_uv",
-    "result_figures",
     "save_figures",
     "show",
 ]

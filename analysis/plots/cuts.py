@@ -1,12 +1,11 @@
 """Cuts through the far field at constant phi."""
 
-from dataclasses import replace
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from nearfar.analysis.arrays import Mask, Real
+from nearfar.analysis.comparison import aligned
 from nearfar.analysis.frames import direction
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.plots import style
@@ -32,8 +31,7 @@ def plot_cuts(
     """
     view = View(pattern, frequency)
     if other is not None:
-        aligned = replace(other, aut=replace(pattern.aut, polarisation=pattern.polarisation))
-        return _compare((view, View(aligned, view.frequency)), labels, figure)
+        return _compare((view, View(aligned(other, pattern), view.frequency)), labels, figure)
     title = f"Cuts at {in_ghz(view.frequency)}{style.frame_note(pattern.aut)}"
     figure = style.sheet(figure, (8.5, 6.8), title, pattern.aut, pattern.warnings)
     levels, phases = figure.subplots(2, sharex=True, height_ratios=(3, 2))

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from nearfar.analysis.gating import AUTOMATIC, FEWEST_GATED, Gate
+from nearfar.analysis.corrections.gating import AUTOMATIC, FEWEST_GATED, Gate
 from nearfar.analysis.one_port.method import near_field
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.plots.cuts import plot_cuts

@@ -8,8 +8,8 @@ from nearfar.analysis.errors import InputError
 from nearfar.analysis.frames import unit
 from nearfar.analysis.plots import style
 from nearfar.analysis.plots.view import relative_phase
-from nearfar.analysis.scan import Scan
-from nearfar.analysis.sphere_cuts import cuts_of
+from nearfar.analysis.scan import Scan, nearest_frequency
+from nearfar.analysis.sphere.cuts import cuts_of
 from nearfar.analysis.transforms.surface import ONE_POLARISATION, dual_vectors, merge_places
 from nearfar.analysis.units import C0, db20, in_ghz, in_mm
 
@@ -22,7 +22,7 @@ def plot_measured_cuts(scan: Scan, frequency: float | None = None, *, figure: Fi
     if not cuts:
         raise InputError(f"the poses do not lie on at most {len(COLOURS)} great circles through one axis")
     band, axes = scan.frequencies, cuts[0].axes
-    scan = scan.at(band[np.argmin(abs(band - band[[0, -1]].mean()))] if frequency is None else frequency)
+    scan = scan.at(band[nearest_frequency(band)] if frequency is None else frequency)
     place, centres = merge_places(scan.poses.position, scan.poses.polarisation)
     duals, dual_polarised = dual_vectors(scan.poses.polarisation, place)
     field, rays = np.zeros(centres.shape, complex), unit(centres) @ axes

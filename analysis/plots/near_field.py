@@ -35,10 +35,8 @@ class Samples:
     """A scan at one frequency, sorted by polarisation."""
 
     def __init__(self, scan: Scan, frequency: float | None) -> None:
-        band = scan.frequencies
-        middle = int(np.argmin(abs(band - band[[0, -1]].mean())))
-        column = middle if frequency is None else nearest_frequency(band, frequency)
-        self.frequency, self.chart = band[column], chart(scan.poses)
+        column = nearest_frequency(scan.frequencies, frequency)
+        self.frequency, self.chart = scan.frequencies[column], chart(scan.poses)
         values = scan.values[:, column].copy()
         self.names, self.groups = [], []
         for name, rows, sign in polarisations(scan.poses, self.chart.pole):

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from nearfar.analysis.delays import NS, Profile
+from nearfar.analysis.comparison import aligned
+from nearfar.analysis.corrections.delays import NS, Profile
+from nearfar.analysis.corrections.gating import AUTOMATIC, Gate, apply_gate, find_gate, response
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.frames import direction
-from nearfar.analysis.gating import AUTOMATIC, Gate, apply_gate, find_gate, response
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.plots import style
 from nearfar.analysis.plots.cuts import cut_angles, outside
@@ -70,9 +71,9 @@ def plot_planes(
 ) -> Figure:
     """Co-polar E- and H-plane cuts of named patterns, each over its own peak, in the first one's frame."""
     first = next(iter(patterns.values()))
-    co, aut = first.polarisation, replace(first.aut, polarisation=first.polarisation)
+    co, aut = first.polarisation, first.aut
     frequency = float(first.frequencies[first.index(frequency)])
-    views = [View(replace(pattern, aut=aut), frequency) for pattern in patterns.values()]
+    views = [View(aligned(pattern, first), frequency) for pattern in patterns.values()]
     title = f"Principal cuts at {in_ghz(frequency)}{style.frame_note(aut)}"
     figure = style.sheet(figure, (9.5, 4.6), title, aut, first.warnings)
     e_plane = np.degrees(co) if isinstance(co, float) else 0 if co == "horizontal" else 90

@@ -28,7 +28,6 @@ def plot_preview(
     blocked: Poses | None = None,
     table: float | None = None,
     route: ArrayLike | None = None,
-    arm: ArrayLike | None = None,
     figure: Figure | None = None,
 ) -> Figure:
     """The AUT, the poses and their polarisations, to scale. Dense grids are thinned.
@@ -41,8 +40,8 @@ def plot_preview(
         Poses that cannot be visited, drawn in red.
     table
         The z of the table's top, in metres.
-    route, arm
-        The probe's path and the arm's joints: (K, 3), in metres, in the range frame.
+    route
+        The probe's path: (K, 3), in metres, in the range frame.
     """
     figure = style.sheet(figure, (8, 6.6), f"Preview of {len(poses):,} poses", aut)
     axes = style.space(figure, ("x (mm)", "y (mm)", "z (mm)"))
@@ -60,9 +59,6 @@ def plot_preview(
         shown.append(np.reshape(route, (-1, 3)) / MM)
         path = shown[-1][:: 1 + len(shown[-1]) // LONGEST_ROUTE]
         axes.plot(*path.T, color=style.PURPLE, linewidth=0.5, alpha=0.7, zorder=4, label="Route")
-    if arm is not None:
-        shown.append(np.reshape(arm, (-1, 3)) / MM)
-        axes.plot(*shown[-1].T, "o-", color="0.3", linewidth=3, markersize=6, zorder=8, label="Arm")
     everything = np.vstack(shown)
     low, high = everything.min(axis=0), everything.max(axis=0)
     if table is not None:

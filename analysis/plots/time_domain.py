@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from nearfar.analysis.delays import NS, Profile
-from nearfar.analysis.gating import AUTOMATIC, Gate, apply_gate, find_gate, response
+from nearfar.analysis.corrections.delays import NS, Profile
+from nearfar.analysis.corrections.gating import AUTOMATIC, Gate, apply_gate, find_gate, response
 from nearfar.analysis.plots import style
 from nearfar.analysis.plots.directivity import shade_spoiled
 from nearfar.analysis.scan import Scan

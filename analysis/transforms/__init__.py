@@ -7,10 +7,10 @@ from typing import get_args
 
 from numpy.typing import ArrayLike
 
-from nearfar.analysis.background import subtract_background
+from nearfar.analysis.corrections.background import subtract_background
+from nearfar.analysis.corrections.gating import Gate, apply_gate, gated_if_useful
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.formats import read_background, read_probe
-from nearfar.analysis.gating import Gate, apply_gate, gated_if_useful
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.probes import Probe
 from nearfar.analysis.scan import Scan

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.scan import Scan
-from nearfar.analysis.sphere_cuts import NO_DIRECTIVITY, cuts_of
+from nearfar.analysis.sphere.cuts import NO_DIRECTIVITY, cuts_of
 from nearfar.analysis.transforms.direct import direct, sphere_radius
 from nearfar.analysis.transforms.equivalence import equivalence
 from nearfar.analysis.transforms.spherical import spherical

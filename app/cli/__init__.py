@@ -12,9 +12,11 @@ import typer
 import nearfar
 from nearfar.analysis.errors import InstrumentError, NearfarError, NearfarWarning
 from nearfar.cli import (
+    batch,
     compare,
     convert,
     diagnose,
+    emulate,
     facility,
     gain,
     gate,
@@ -27,6 +29,7 @@ from nearfar.cli import (
     spheres,
     start,
     study,
+    surfaces,
     transform,
     web,
 )
@@ -47,7 +50,7 @@ COMMANDS: list[Callable[..., None]] = [
     hardware.check,
     hardware.align,
     hardware.move,
-    hardware.emulate,
+    emulate.emulate,
     scan.resume,
     runs.runs,
     runs.export,
@@ -59,17 +62,30 @@ COMMANDS: list[Callable[..., None]] = [
     gain.gain,
     diagnose.diagnose,
     study.study,
-    facility.batch,
+    batch.batch,
     facility.watch,
     facility.serve_data,
     facility.sync,
 ]
+SCANS = [
+    surfaces.planar,
+    surfaces.cylindrical,
+    surfaces.box,
+    spheres.spherical,
+    spheres.cuts,
+    surfaces.adaptive,
+    surfaces.one_port,
+    surfaces.points,
+]
+scans = typer.Typer(help="Check a scan, run it and store it.", no_args_is_help=True, rich_markup_mode=None)
+for command in SCANS:
+    scans.command()(command)
 for command in COMMANDS:
     app.command()(command)
 app.command("inspect")(inspect_file.inspect)
 app.command("import")(import_file.import_file)
 app.command("cuts")(spheres.draw_cuts)
-app.add_typer(scan.app, name="scan")
+app.add_typer(scans, name="scan")
 
 
 def _show_version(wanted: bool) -> None:

@@ -10,7 +10,7 @@ import typer
 
 from nearfar.analysis import InputError, Pattern, comparison, transform
 from nearfar.analysis.formats.patterns import is_pattern_file, read_pattern
-from nearfar.analysis.report_page import DIFFERENCES
+from nearfar.analysis.report.page import DIFFERENCES
 from nearfar.cli.options import Json, Plots, with_options
 from nearfar.cli.output import print_json, print_table, say, warn
 from nearfar.cli.source import Analysis

@@ -10,6 +10,7 @@ import typer
 from nearfar.analysis.diagnostics import field_on_plane, phase_centre
 from nearfar.analysis.elements import find_elements
 from nearfar.analysis.errors import InputError
+from nearfar.analysis.scan import nearest_frequency
 from nearfar.analysis.units import GHZ, MM, in_ghz
 from nearfar.cli.figure import Plot, write_figure
 from nearfar.cli.options import Json, numbers, option, tilt_of
@@ -36,7 +37,7 @@ def diagnose(
         raise InputError(f"cannot write {output}: the name must end in .csv")
     if analysis.freq is None:
         ghz = analysis.scan().frequencies / GHZ
-        analysis = replace(analysis, freq=str(ghz[abs(ghz - ghz[[0, -1]].mean()).argmin()]))
+        analysis = replace(analysis, freq=str(ghz[nearest_frequency(ghz)]))
     elif len(numbers("--freq", analysis.freq)) > 1:
         raise InputError("diagnose works at one frequency: give --freq one value")
     pattern = analysis.pattern()

@@ -1,24 +1,19 @@
-"""Beyond one machine: `nearfar serve-data`, `sync`, `watch` and `batch`."""
+"""Beyond one machine: `nearfar serve-data`, `sync` and `watch`."""
 
 import os
 import threading
 import time
 import warnings
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import nearfar
-from nearfar.analysis import InputError, NearfarWarning, StorageError, write_pattern
-from nearfar.analysis.transforms import Method
-from nearfar.analysis.units import GHZ, MM
-from nearfar.cli.options import AutSize, GateChoice, Json, Plots, ProbeName, numbers, option
-from nearfar.cli.output import print_json, print_summary, say, warn
-from nearfar.cli.source import corrections, is_run, read_source
-
-MethodChoice = Annotated[Method, typer.Option(help="How to transform.")]
+from nearfar.analysis import InputError, NearfarWarning, StorageError
+from nearfar.cli.options import GateChoice, MethodChoice, Plots, ProbeName, option
+from nearfar.cli.output import print_summary, say, warn
+from nearfar.cli.source import corrections
 
 
 def serve_data(
@@ -95,51 +90,3 @@ def watch(
             plot.refresh(force=bool(watcher.live.result and watcher.live.result.final))
     if not listener.is_alive():
         raise InputError(f"listening to {address} failed")
-
-
-def batch(
-    sources: Annotated[list[str], typer.Argument(metavar="FILE|RUN...", help="The scans to transform.")],
-    method: MethodChoice = "auto",
-    freq: Annotated[str | None, option(metavar="GHZ[,GHZ...]", help="Default: every frequency.")] = None,
-    aut_size: AutSize = None,
-    probe: ProbeName = None,
-    gate: GateChoice = None,
-    scheduler: Annotated[
-        str | None, option(metavar="ADDRESS", help="Of a Dask cluster. Default: local cores.")
-    ] = None,
-    out: Annotated[Path | None, option(metavar="DIR", help="Write a pattern table for each scan.")] = None,
-    as_json: Json = False,
-) -> None:
-    """Transform many scans, or many frequencies, in parallel."""
-    from nearfar.analysis.parallel import transform_many
-    from nearfar.stored import keep_result
-
-    settings: dict[str, Any] = {"method": method, **corrections(probe, None, gate)}
-    if freq is not None:
-        settings["frequencies"] = (numbers("--freq", freq) * GHZ).tolist()
-    known: dict[str, Any] = (
-        {} if aut_size is None else {"size": (numbers("--aut-size", aut_size, 3) * MM).tolist()}
-    )
-    names = [f"{Path(source).stem}-pattern.csv" for source in sources]
-    if out and len(set(names)) < len(names):
-        raise InputError(f"two of the scans have the same name, so their patterns would collide in {out}")
-    scans = [replace(scan, aut=replace(scan.aut, **known)) for scan in map(read_source, sources)]
-    summaries = []
-    for source, name, scan, pattern in zip(
-        sources, names, scans, transform_many(scans, scheduler=scheduler, **settings), strict=True
-    ):
-        summaries.append({"source": source, **pattern.summary()})
-        if out:
-            write_pattern(pattern, out / name)
-        if is_run(source):
-            keep_result(
-                nearfar.open_store(),
-                scan.metadata["uid"],
-                settings | ({"aut": known} if known else {}),
-                pattern,
-            )
-        if not as_json:
-            print(source)
-            print_summary(summaries[-1])
-    if as_json:
-        print_json(summaries)

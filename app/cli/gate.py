@@ -1,38 +1,37 @@
 """`nearfar gate`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from nearfar.analysis.delays import bare_trace
-from nearfar.analysis.errors import InputError
+from nearfar.analysis.corrections.delays import bare_trace
+from nearfar.analysis.corrections.gating import find_gate
 from nearfar.analysis.formats.touchstone import is_touchstone, read_touchstone
-from nearfar.analysis.gating import find_gate
 from nearfar.cli.figure import Plot, write_figure
-from nearfar.cli.options import Json, gate_of, option
+from nearfar.cli.options import Json, gate_of, with_options
 from nearfar.cli.output import print_json, print_table, warn
-from nearfar.cli.source import read_source
+from nearfar.cli.reading import Reading
 
 MOST_ECHOES = 10  # in the table
 
 
+@partial(with_options, Reading)
 def gate(
+    reading: Reading,
     source: Annotated[str, typer.Argument(metavar="FILE|RUN", help="Samples, a Touchstone file or a run.")],
     gate: Annotated[str, typer.Option(metavar="CENTRE_NS,SPAN_NS", help="The gate to try.")] = "auto",
-    parameter: Annotated[str | None, option(metavar="S21", help="Which trace of a Touchstone file.")] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
     """Find the direct path, the echoes and a time gate."""
     wanted = gate_of(gate)
     if is_touchstone(source):
-        frequencies, trace = read_touchstone(Path(source), parameter)
+        frequencies, trace = read_touchstone(Path(source), reading.parameter)
         scan = bare_trace(frequencies[frequencies > 0], trace[frequencies > 0])
-    elif parameter:
-        raise InputError(f"--parameter chooses a trace of a Touchstone file, and {source} is not one")
     else:
-        scan = read_source(source)
+        scan = reading.read(source)
     found = find_gate(scan, wanted).summary()
     found["warnings"][:0] = scan.warnings
     if plot:

@@ -1,11 +1,10 @@
-"""Setting a lab up: `nearfar check`, `align`, `move` and `emulate`."""
+"""Setting a lab up: `nearfar check`, `align` and `move`."""
 
 import os
-import time
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import typer
@@ -98,46 +97,3 @@ def move(
         else:
             lab.robot.move([*values[:3] * MM, *values[3:]])
         print(f"The probe is at {in_mm(lab.robot.position[:3])}")
-
-
-def emulate(
-    output: Annotated[Path, typer.Option("--output", "-o", help="The range.toml to write.")] = Path(
-        "emulated.toml"
-    ),
-    vna: Annotated[str, typer.Option(help="pna, ena, copper-mountain, rohde-schwarz or anritsu.")] = "pna",
-    fast: Annotated[bool, option("--fast", help="Let moves and sweeps take no time.")] = False,
-) -> None:
-    """Serve an emulated robot and VNA on loopback, to rehearse with the real drivers. Ctrl-C ends it."""
-    from nearfar.assembly import build_arm, build_simulation
-    from nearfar.config.loading import MEASURED, write_changed
-    from nearfar.devices.emulators.mecademic import MecaEmulator
-    from nearfar.devices.emulators.ur import UREmulator
-    from nearfar.devices.emulators.vna import VNAEmulator
-
-    config, mark = nearfar.load_config(), "emulated"
-    if config.robot.dh:
-        raise InputError("there is no emulator for an arm given by a DH table")
-    if output.exists() and mark not in nearfar.load_config(output).aut.name:
-        raise InputError(f"{output} is there already, and was not written by this command: give another name")
-    arm, simulation = build_arm(config), build_simulation(config)
-    driver = "mecademic" if config.robot.model == "meca500" else "ur"
-    with ExitStack() as servers:
-        kind: Any = MecaEmulator if driver == "mecademic" else UREmulator
-        robot = servers.enter_context(kind(arm, real_time=not fast))
-        analyser = servers.enter_context(
-            VNAEmulator(lambda sweep: simulation.measure(robot.locate(), sweep), vna, real_time=not fast)
-        )
-        changes: dict[str, dict[str, Any]] = {
-            "data": {"folder": str(config.data_folder.resolve())},
-            "aut": {"name": f"{mark} {config.aut.name}".strip()},
-            "robot": {"driver": driver, "address": robot.address, "model": config.robot.model},
-            "vna": {"driver": "visa", "address": analyser.address, "library": "@py", "dialect": vna},
-        }
-        for section, key in MEASURED:
-            changes.setdefault(section, {})[key] = getattr(getattr(config, section), key)
-        write_changed(output, **changes)
-        print(f"Emulating a {config.robot.model} at {robot.address} and a {vna} at {analyser.address}.")
-        print(f"In another terminal, try `nearfar --config {output} check`. Ctrl-C ends this.", flush=True)
-        with suppress(KeyboardInterrupt):
-            while True:
-                time.sleep(1)

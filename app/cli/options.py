@@ -10,9 +10,10 @@ import numpy as np
 import typer
 
 from nearfar.analysis.arrays import Real
+from nearfar.analysis.corrections.gating import Gate
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.frames import Tilt
-from nearfar.analysis.gating import Gate
+from nearfar.analysis.transforms import Method
 from nearfar.analysis.units import MM
 
 
@@ -36,6 +37,7 @@ Background = Annotated[str | None, option(metavar="FILE|RUN", help="Subtract thi
 GateChoice = Annotated[
     str | None, option(metavar="auto|off|CENTRE_NS,SPAN_NS", help="Gate every trace in time.")
 ]
+MethodChoice = Annotated[Method, typer.Option(help="How to transform.")]
 Plots = Annotated[Path | None, option(metavar="DIR", help="Write the figures into this folder.")]
 
 

@@ -6,11 +6,12 @@ from typing import Annotated
 from nearfar.analysis import InputError
 from nearfar.analysis.formats.atomic import replacing
 from nearfar.analysis.formats.patterns import is_pattern_file, read_pattern
-from nearfar.analysis.report import report_html
+from nearfar.analysis.report.content import report_html
 from nearfar.cli.compare import pattern_file
 from nearfar.cli.options import option
 from nearfar.cli.output import say, warn
-from nearfar.cli.source import Analysis, analysis_command, is_run
+from nearfar.cli.reading import is_run
+from nearfar.cli.source import Analysis, analysis_command
 
 
 @analysis_command

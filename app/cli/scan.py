@@ -1,7 +1,6 @@
-"""`nearfar scan` and `nearfar resume`."""
+"""What every `nearfar scan` command shares, and `nearfar resume`."""
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +11,8 @@ import typer
 import nearfar
 from nearfar.analysis.aut import AUT
 from nearfar.analysis.errors import InputError
-from nearfar.analysis.formats.tables import read_poses, write_poses
-from nearfar.analysis.poses import Pose
+from nearfar.analysis.formats.tables import write_poses
 from nearfar.analysis.transforms import Method
-from nearfar.analysis.units import MM
 from nearfar.cli.options import (
     AutSize,
     AutTilt,
@@ -27,11 +24,8 @@ from nearfar.cli.options import (
     Skip,
     Yes,
     band_of,
-    metres,
     numbers,
     option,
-    radians,
-    tilt_of,
     with_options,
 )
 from nearfar.cli.output import print_json, say, warn
@@ -41,11 +35,6 @@ if TYPE_CHECKING:
     from nearfar.plans import Grid
     from nearfar.range import Range
 
-app = typer.Typer(help="Check a scan, run it and store it.", no_args_is_help=True, rich_markup_mode=None)
-
-Size = Annotated[str | None, option(metavar="MM[,MM]", help="The plane's side, or its width and height.")]
-Distance = Annotated[float, option(metavar="MM", help="From the origin, along the plane's normal.")]
-Step = Annotated[float | None, option(metavar="MM", help="Default: half a wavelength at the top frequency.")]
 SurfaceTilt = Annotated[
     str | None, option(metavar="THETA,PHI", help="The surface's axis. Default: the AUT's.")
 ]
@@ -106,143 +95,7 @@ def scan_command(make_grid: Callable[..., "Grid"]) -> Callable[..., None]:
             }
             _scan(lab, make_grid(lab, **given), options)
 
-    return app.command()(with_options(Common, command))
-
-
-@scan_command
-def planar(
-    lab: "Range",
-    distance: Distance,
-    size: Size = None,
-    angle: Annotated[
-        float | None, option(metavar="DEG", help="In place of --size: be valid this far out.")
-    ] = None,
-    step: Step = None,
-    tilt: SurfaceTilt = None,
-) -> "Grid":
-    """A flat or tilted plane, in both polarisations."""
-    from nearfar.plans import planar_grid
-
-    return planar_grid(
-        *_subject(lab),
-        distance=distance * MM,
-        size=None if size is None else numbers("--size", size, 1, 2) * MM,
-        angle=radians(angle),
-        step=metres(step),
-        tilt=tilt_of("--tilt", tilt),
-    )
-
-
-@scan_command
-def cylindrical(
-    lab: "Range",
-    radius: Annotated[float, option(metavar="MM", help="About the y axis.")],
-    length: Annotated[float, option(metavar="MM", help="Along the y axis.")],
-    arc: Annotated[float, typer.Option(metavar="DEG", help="Either side of the top.")] = 70,
-    step: Step = None,
-    tilt: SurfaceTilt = None,
-) -> "Grid":
-    """Part of a cylinder that lies across the AUT."""
-    from nearfar.plans import cylindrical_grid
-
-    return cylindrical_grid(
-        *_subject(lab),
-        radius=radius * MM,
-        length=length * MM,
-        arc=math.radians(arc),
-        step=metres(step),
-        tilt=tilt_of("--tilt", tilt),
-    )
-
-
-@scan_command
-def box(
-    lab: "Range",
-    size: Annotated[str, option(metavar="MM[,MM]", help="The top's side, or its width and height.")],
-    distance: Distance,
-    bottom: Annotated[float, typer.Option(metavar="MM", help="The z down to which the sides reach.")] = 0,
-    step: Step = None,
-    tilt: SurfaceTilt = None,
-) -> "Grid":
-    """The top and the four sides of a box round the AUT."""
-    from nearfar.plans import box_grid
-
-    sides = numbers("--size", size, 1, 2) * MM
-    return box_grid(
-        *_subject(lab),
-        size=sides,
-        distance=distance * MM,
-        bottom=bottom * MM,
-        step=metres(step),
-        tilt=tilt_of("--tilt", tilt),
-    )
-
-
-@scan_command
-def adaptive(
-    lab: "Range",
-    radius: Annotated[float, option(metavar="MM", help="Of the sphere.")],
-    cap: Annotated[float, typer.Option(metavar="DEG", help="The cap's half-angle.")] = 60,
-    tolerance: Annotated[float, typer.Option(metavar="DB", help="On the directivity.")] = 0.1,
-    pattern_tolerance: Annotated[float, typer.Option(metavar="DB", help="Error relative to the peak.")] = -35,
-    most: Annotated[
-        int | None, option(metavar="N", help="Positions. Default: four times the minimal grid's.")
-    ] = None,
-    tilt: SurfaceTilt = None,
-) -> "Grid":
-    """A spherical cap, until the far field has settled."""
-    from nearfar.plans import Tolerance, adaptive_grid
-
-    return adaptive_grid(
-        *_subject(lab),
-        radius=radius * MM,
-        cap=math.radians(cap),
-        tolerance=Tolerance(tolerance, pattern_tolerance),
-        most=most,
-        tilt=tilt_of("--tilt", tilt),
-    )
-
-
-@scan_command
-def one_port(
-    lab: "Range",
-    size: Annotated[str, option(metavar="MM[,MM]", help="The plane's side, or its width and height.")],
-    distance: Distance,
-    step: Annotated[
-        float | None, option(metavar="MM", help="Default: a quarter wavelength at the top frequency.")
-    ] = None,
-    tilt: SurfaceTilt = None,
-    wire: Annotated[float | None, option(metavar="MM", help="Its length. Default: from probe.model.")] = None,
-    park: Annotated[
-        str | None, option(metavar="X,Y,Z", help="Where the wire waits for the empty S11, in mm.")
-    ] = None,
-    every: Annotated[int, typer.Option(metavar="N", help="Poses between two empty traces.")] = 500,
-) -> "Grid":
-    """A plane, with a wire in place of the probe, from the AUT's own S11."""
-    from nearfar.plans.one_port import choose_wire, one_port_grid
-
-    aut, top = _subject(lab)
-    lab.robot.probe = probe = choose_wire(lab.robot, top, metres(wire))
-    lab.vna.parameter.put("S11")
-    return one_port_grid(
-        aut,
-        top,
-        wire=probe.length,
-        distance=distance * MM,
-        size=numbers("--size", size, 1, 2) * MM,
-        step=metres(step),
-        tilt=tilt_of("--tilt", tilt),
-        park=None if park is None else Pose(*(numbers("--park", park, 3) * MM).tolist()),
-        every=every,
-    )
-
-
-@scan_command
-def points(lab: "Range", table: Annotated[Path, typer.Argument(metavar="POSES.csv")]) -> "Grid":
-    """The poses of your own pose table."""
-    from nearfar.plans import Grid
-
-    return Grid(read_poses(table), settings={"table": table.name})
+    return with_options(Common, command)
 
 
 def resume(run: RunRef, skip: Skip = False, as_json: Json = False, yes: Yes = False) -> None:
@@ -254,7 +107,7 @@ def resume(run: RunRef, skip: Skip = False, as_json: Json = False, yes: Yes = Fa
         report(lab, as_json)
 
 
-def _subject(lab: "Range") -> tuple[AUT, float]:
+def subject(lab: "Range") -> tuple[AUT, float]:
     """What every grid is made for: the AUT and the top frequency."""
     return lab.robot.aut, lab.vna.sweep.frequencies[-1]
 

@@ -10,7 +10,6 @@ import typer
 
 import nearfar
 from nearfar.analysis import Pattern, Scan, read_scan, transform
-from nearfar.analysis.transforms import Method
 from nearfar.analysis.transforms.equivalence import CurrentKind
 from nearfar.analysis.units import MM
 from nearfar.cli.options import (
@@ -18,6 +17,7 @@ from nearfar.cli.options import (
     AutTilt,
     Background,
     GateChoice,
+    MethodChoice,
     ProbeName,
     gate_of,
     numbers,
@@ -25,8 +25,7 @@ from nearfar.cli.options import (
     tilt_of,
     with_options,
 )
-from nearfar.cli.reading import Reading
-from nearfar.cli.reading import is_run as is_run
+from nearfar.cli.reading import Reading, is_run
 
 Source = Annotated[str, typer.Argument(metavar="FILE|RUN", help="A file of samples, or a stored run.")]
 
@@ -60,7 +59,7 @@ class Analysis(Reading):
     """A scan, and how to transform it."""
 
     source: Source
-    method: Annotated[Method, typer.Option(help="How to transform.")] = "auto"
+    method: MethodChoice = "auto"
     aut_size: AutSize = None
     aut_tilt: AutTilt = None
     probe: ProbeName = None

@@ -1,18 +1,19 @@
 """`nearfar scan spherical`, `nearfar scan cuts` and `nearfar cuts`."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 import typer
 
-from nearfar.analysis.sphere import ProbeBasis
-from nearfar.analysis.units import GHZ
+from nearfar.analysis.sphere.grids import ProbeBasis
 from nearfar.cli.figure import write_figure
-from nearfar.cli.options import metres, numbers, option, radians, tilt_of
-from nearfar.cli.scan import SurfaceTilt, scan_command
-from nearfar.cli.source import Source, read_source
+from nearfar.cli.options import metres, numbers, option, radians, tilt_of, with_options
+from nearfar.cli.reading import Reading
+from nearfar.cli.scan import SurfaceTilt, scan_command, subject
+from nearfar.cli.source import Source
 
 if TYPE_CHECKING:
     from nearfar.plans import Grid
@@ -45,12 +46,11 @@ def spherical(
     polarisation: Basis = "ludwig3",
 ) -> "Grid":
     """A spherical cap, with the probe facing the origin in both polarisations."""
+    from nearfar.plans.reach import within_reach
     from nearfar.plans.spheres import spherical_grid
-    from nearfar.plans.spheres_scans import within_reach
 
     made = spherical_grid(
-        lab.robot.aut,
-        lab.vna.sweep.frequencies[-1],
+        *subject(lab),
         kind=grid,
         radius=metres(radius),
         cap=math.radians(cap),
@@ -76,12 +76,11 @@ def cuts(
     polarisation: Basis = "ludwig3",
 ) -> "Grid":
     """Great-circle cuts through the axis. `nearfar cuts` draws them."""
+    from nearfar.plans.reach import within_reach
     from nearfar.plans.spheres import cut_grid
-    from nearfar.plans.spheres_scans import within_reach
 
     made = cut_grid(
-        lab.robot.aut,
-        lab.vna.sweep.frequencies[-1],
+        *subject(lab),
         radius=metres(radius),
         planes=np.radians(numbers("--planes", planes)),
         cap=math.radians(cap),
@@ -94,12 +93,13 @@ def cuts(
     return within_reach(lab.robot, made) if radius is None else made
 
 
+@partial(with_options, Reading)
 def draw_cuts(
+    reading: Reading,
     source: Source,
     plot: Annotated[Path, typer.Option(metavar="PNG", help="Where to write the figure.")] = Path("cuts.png"),
-    freq: Annotated[float | None, option(metavar="GHZ", help="Default: the middle of the band.")] = None,
 ) -> None:
-    """Draw the magnitude and phase along measured great-circle cuts."""
+    """Draw the magnitude and phase along measured great-circle cuts, at --freq or in mid-band."""
     from nearfar.analysis.plots import plot_measured_cuts
 
-    write_figure(plot_measured_cuts(read_source(source), None if freq is None else freq * GHZ), plot)
+    write_figure(plot_measured_cuts(reading.read(source)), plot)

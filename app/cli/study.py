@@ -52,7 +52,7 @@ def study(
     if any(row["points"] is None for row in found["fewest"]):
         warn(f"at some sizes even a fine grid misses {error:g} %: allow a larger error or a wider cap")
     if plots:
-        from nearfar.analysis.plots import plot_study
+        from nearfar.analysis.plots.sampling import plot_study
 
         write_figure(plot_study(found), plots / "study.png")
     (print_json if as_json else _print)(found)

@@ -17,7 +17,8 @@ from nearfar.analysis.formats.patterns import (
 )
 from nearfar.cli.options import Json, Plots, option
 from nearfar.cli.output import print_summary, say
-from nearfar.cli.source import Analysis, analysis_command, is_run
+from nearfar.cli.reading import is_run
+from nearfar.cli.source import Analysis, analysis_command
 
 
 @analysis_command

@@ -2,5 +2,3 @@
 
 from nearfar.config.loading import load_config
 from nearfar.config.schema import RangeConfig
-
-__all__ = ["RangeConfig", "load_config"]

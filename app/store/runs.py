@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from nearfar.analysis.documents import events_of
 from nearfar.analysis.errors import NearfarWarning, StorageError
 from nearfar.analysis.formats.atomic import replacing
 from nearfar.store.encoding import Document
@@ -108,14 +109,10 @@ def journal_stamp(folder: Path) -> list[int]:
 
 def _without_pages(records: Iterator[tuple[str, Document]]) -> Iterator[tuple[str, Document]]:
     for name, doc in records:
-        if name != "event_page":
+        if name == "event_page":
+            yield from (("event", event) for event in events_of(doc))
+        else:
             yield name, doc
-            continue
-        for row in range(len(doc["seq_num"])):
-            event = {key: doc[key][row] for key in ("uid", "time", "seq_num")}
-            for part in ("data", "timestamps", "filled"):
-                event[part] = {key: column[row] for key, column in doc.get(part, {}).items()}
-            yield "event", {**event, "descriptor": doc["descriptor"]}
 
 
 def _made_up_stop_uid(run_uid: str) -> str:

@@ -20,7 +20,7 @@ from nearfar.analysis.formats.tables import read_poses
 from nearfar.analysis.formats.touchstone import is_touchstone
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.poses import Poses
-from nearfar.analysis.report import report_html
+from nearfar.analysis.report.content import report_html
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.transforms import corrected, transform
 from nearfar.range import Range

@@ -10,7 +10,7 @@ from nearfar.analysis.errors import InputError
 from nearfar.analysis.formats import read_probe
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.probes import Probe
-from nearfar.analysis.sphere import ProbeBasis
+from nearfar.analysis.sphere.grids import ProbeBasis
 from nearfar.assembly import build_aut
 from nearfar.config import RangeConfig
 from nearfar.devices import VNA, Robot, Sweep
@@ -27,7 +27,7 @@ from nearfar.plans import (
     spherical_grid,
 )
 from nearfar.plans.one_port import choose_wire
-from nearfar.plans.spheres_scans import within_reach
+from nearfar.plans.reach import within_reach
 from nearfar.range import Range
 from nearfar.web.fields import BadFields, Field, as_text, blame, choice, probe_name, read_fields
 

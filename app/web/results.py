@@ -7,10 +7,10 @@ from typing import Any, get_args
 import numpy as np
 
 from nearfar.analysis.comparison import aligned, compare
+from nearfar.analysis.corrections.gating import Gate
 from nearfar.analysis.diagnostics import field_on_plane
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.gain import measure_gain
-from nearfar.analysis.gating import Gate
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.plots.view import View
 from nearfar.analysis.polarisation import Basis

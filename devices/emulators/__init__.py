@@ -1,1 +1,7 @@
 """Instruments on loopback sockets, for rehearsing with the real drivers."""
+
+from nearfar.devices.emulators.mecademic import MecaEmulator
+from nearfar.devices.emulators.ur import UREmulator
+from nearfar.devices.emulators.vna import VNAEmulator
+
+__all__ = ["MecaEmulator", "UREmulator", "VNAEmulator"]

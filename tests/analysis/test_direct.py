@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nearfar.analysis import AUT, InputError, Pattern, Scan, sphere
+from nearfar.analysis import AUT, InputError, Pattern, Scan
 from nearfar.analysis.frames import direction, dot, unit
 from nearfar.analysis.gain import measure_gain
-from nearfar.analysis.sphere_cover import cover_of
+from nearfar.analysis.sphere.cover import cover_of
+from nearfar.analysis.sphere.grids import by_count
 from nearfar.analysis.transforms.direct import direct, sphere_radius
 from nearfar.analysis.units import C0, ETA
 from nearfar.devices.sim.antennas import dipole
@@ -20,7 +21,7 @@ KINDS = ("equiangular", "fibonacci", "gauss-legendre")
 
 def far_scan(source, kind, count, cap=180, radius=200.0, **keywords):
     """The closed form at a wavelength of 1 m."""
-    poses = sphere_poses(*sphere.by_count(kind, count, np.radians(cap))[:2], radius, **keywords)
+    poses = sphere_poses(*by_count(kind, count, np.radians(cap))[:2], radius, **keywords)
     field = source.far_field(unit(poses.position)) * np.exp(-2j * np.pi * radius) / radius
     return Scan(poses, [C0], dot(field, poses.polarisation), quantity="field")
 
@@ -31,7 +32,7 @@ def error(pattern, source):
 
 @given(st.sampled_from(KINDS), st.floats(0.2, np.pi), st.integers(400, 1500))
 def test_weights_integrate_over_any_cap(kind, cap, count):
-    grid = sphere.by_count(kind, count, cap)
+    grid = by_count(kind, count, cap)
     x, _, z = grid.directions.T
     edge = np.cos(cap)
     exact = 2 * np.pi * (1 - edge**5) / 5 + np.pi * (2 / 3 - edge + edge**3 / 3)
@@ -45,7 +46,7 @@ def test_weights_integrate_over_any_cap(kind, cap, count):
 @pytest.mark.parametrize("cap", [40, 120, 180])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_shuffled_grid_is_recognised(kind, cap):
-    grid = sphere.by_count(kind, 600, np.radians(cap))
+    grid = by_count(kind, 600, np.radians(cap))
     order = np.random.default_rng(0).permutation(len(grid.theta))
     cover = cover_of(grid.directions[order])
     assert (cover.rule, cover.reach) == (kind, pytest.approx(np.radians(cap)))
@@ -101,7 +102,7 @@ def test_a_sparse_grid_has_no_seam_and_warns():
 
 
 def test_a_dipole_has_its_power_and_gain(sample):
-    poses = sphere_poses(*sphere.by_count("gauss-legendre", 100)[:2], 300.3)
+    poses = sphere_poses(*by_count("gauss-legendre", 100)[:2], 300.3)
     pattern = direct(sample(dipole(), poses, C0, size=(0.1, 0.1, 0.1)))
     assert pattern.peak().power == pytest.approx(ETA * np.pi / 3, rel=1e-4)
     assert measure_gain(pattern, input_power=2 * ETA * np.pi / 3).realised == pytest.approx(0.75, rel=1e-3)

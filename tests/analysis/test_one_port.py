@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nearfar.analysis import AUT, Dipole, InputError, Scan, read_scan, transform, write_scan
-from nearfar.analysis.drift import without_empty
+from nearfar.analysis.corrections.drift import without_empty
 from nearfar.analysis.one_port import recover
 from nearfar.analysis.one_port.signs import agree
 from nearfar.analysis.one_port.unwrap import unwrap

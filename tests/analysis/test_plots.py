@@ -14,6 +14,7 @@ from matplotlib.image import imread
 from nearfar.analysis import AUT, Currents, InputError, Pattern, Poses, Scan, StorageError, plots
 from nearfar.analysis.frames import X, Y, Z, direction, spherical_basis, tilt_matrix
 from nearfar.analysis.plots import display, live
+from nearfar.analysis.plots.preview import plot_preview
 from nearfar.analysis.region import Region
 from nearfar.analysis.units import wavenumber
 
@@ -152,8 +153,8 @@ def test_near_field_lays_out_any_surface(poses, across, count):
 def test_preview_is_thinned_and_to_scale_and_keeps_a_lone_blocked_pose():
     side = np.linspace(-0.1, 0.1, 300)
     poses = Poses.of(np.stack([*np.meshgrid(side, side), np.full((300, 300), 0.05)], axis=-1))
-    extras = {"blocked": Poses.of([0.15, 0, 0.01]), "table": -0.2, "arm": [[-0.3, 0, -0.2], [0, 0, 0.2]]}
-    axes = plots.plot_preview(poses, AUT((0.03, 0.02, 0.04)), region=FRONT.region, **extras).axes[0]
+    extras = {"blocked": Poses.of([0.15, 0, 0.01]), "table": -0.2}
+    axes = plot_preview(poses, AUT((0.03, 0.02, 0.04)), region=FRONT.region, **extras).axes[0]
     x = curve(axes, "Probe positions").get_data_3d()[0]
     assert len(x) < 3000
     assert (x.min(), x.max()) == pytest.approx((-100, 100))
@@ -167,7 +168,7 @@ def test_preview_is_thinned_and_to_scale_and_keeps_a_lone_blocked_pose():
 
 
 def test_preview_of_a_scan_that_is_all_blocked():
-    axes = plots.plot_preview(plane(Y)[:0], AUT(), blocked=plane(Y), region=FRONT.region).axes[0]
+    axes = plot_preview(plane(Y)[:0], AUT(), blocked=plane(Y), region=FRONT.region).axes[0]
     assert [text.get_text() for text in axes.get_legend().texts] == ["AUT (size unknown)", "Blocked (85)"]
 
 

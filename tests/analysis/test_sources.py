@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from nearfar.analysis import (
     AUT,
-    IDEAL,
     Dipole,
     InputError,
     Pattern,
@@ -18,6 +17,7 @@ from nearfar.analysis import (
     write_scan,
 )
 from nearfar.analysis.frames import tilt_matrix
+from nearfar.analysis.probes import IDEAL
 from nearfar.analysis.transforms.sources import problem
 from nearfar.analysis.transforms.sources.convolution import Convolution
 from nearfar.analysis.transforms.sources.coupling import Coupling

@@ -26,14 +26,7 @@ def test_a_scan_with_clutter_and_drift_survives_a_fault(bench, error_db):
         frames={"tip_mm": [0, 0, 300]},
         simulation=ROOM,
     )
-    measure, calls = lab.vna.driver.measure, iter(range(10**6))
-
-    def flaky():
-        if next(calls) == 450:
-            raise InstrumentError("lost")
-        return measure()
-
-    lab.vna.driver.measure = flaky
+    lab.break_after(450)
     with pytest.raises(InstrumentError):
         lab.RE(
             one_port_scan(lab.vna, lab.robot, size=0.076, distance=0.025, step=0.004, wire=0.0068, every=150)

@@ -44,14 +44,7 @@ def test_noise_over_the_tolerance_runs_to_the_maximum_and_says_so(bench):
 
 def test_it_resumes_adaptively(bench):
     lab = bench(**RANGE)
-    measure, calls = lab.vna.driver.measure, iter(range(10**6))
-
-    def flaky():
-        if next(calls) == 40:
-            raise InstrumentError("lost")
-        return measure()
-
-    lab.vna.driver.measure = flaky
+    lab.break_after(40)
     with pytest.raises(InstrumentError):
         lab.RE(adaptive_scan(lab.vna, lab.robot, radius=0.15))
     lab.RE(resume_scan(lab.vna, lab.robot, list(lab.documents)))

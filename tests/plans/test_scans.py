@@ -190,20 +190,9 @@ def test_stop_in_mid_move_then_abort(bench):
     assert (lab.last("stop")["exit_status"], len(lab.builder())) == ("abort", 0)
 
 
-def break_after(lab, count):
-    measure, calls = lab.vna.driver.measure, iter(range(10**6))
-
-    def flaky():
-        if next(calls) == count:
-            raise InstrumentError("the cable fell out")
-        return measure()
-
-    lab.vna.driver.measure = flaky
-
-
 def test_a_failed_scan_resumes_to_a_whole_one(bench):
     lab = bench()
-    break_after(lab, 20)
+    lab.break_after(20)
     with pytest.raises(InstrumentError, match="fell out"):
         lab.RE(planar_scan(lab.vna, lab.robot, **PLANE), operator="night shift")
     assert (lab.last("stop")["exit_status"], lab.last("stop")["reason"]) == ("fail", "the cable fell out")

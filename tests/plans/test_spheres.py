@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 from nearfar.analysis import AUT, InputError, transform
 from nearfar.analysis.frames import direction, dot
-from nearfar.analysis.sphere_cuts import cuts_of
-from nearfar.plans import preflight
+from nearfar.analysis.sphere.cuts import cuts_of
+from nearfar.plans import preflight, spherical_scan
+from nearfar.plans.reach import within_reach
 from nearfar.plans.spheres import cut_grid, sphere_poses, spherical_grid
-from nearfar.plans.spheres_scans import spherical_scan, within_reach
 
 HORN = AUT((0.032, 0.022, 0.043))
 angle = st.floats(0, np.pi)

@@ -18,8 +18,6 @@ from nearfar.analysis.frames import direction
 from nearfar.analysis.measured_probe import MeasuredProbe
 from nearfar.analysis.pattern import Pattern
 
-__all__ = ["check_pattern_ending", "is_pattern_file", "read_pattern", "read_probe_pattern", "write_pattern"]
-
 TEXT_READERS: dict[str, Callable[[Path], Contents]] = {
     ".cut": cut.read,
     ".sph": sph.read,

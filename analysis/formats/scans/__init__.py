@@ -6,5 +6,3 @@ A reader turns a foreign file into a `Sheet` of named columns, and `assemble` ma
 from nearfar.analysis.formats.scans.options import ReadOptions
 from nearfar.analysis.formats.scans.reading import examine, read_scan
 from nearfar.analysis.formats.scans.writing import check_scan_ending, write_scan
-
-__all__ = ["ReadOptions", "check_scan_ending", "examine", "read_scan", "write_scan"]

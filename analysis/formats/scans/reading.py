@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nearfar.analysis.errors import InputError
-from nearfar.analysis.formats.patterns import is_pattern_file
+from nearfar.analysis.formats.patterns import TEXT_READERS, is_pattern_file
 from nearfar.analysis.formats.scans.assemble import assemble
 from nearfar.analysis.formats.scans.binary import is_binary, read_variables
 from nearfar.analysis.formats.scans.doubts import doubts
@@ -30,7 +30,6 @@ from nearfar.analysis.units import GHZ, MM
 
 Paths = str | Path | Sequence[str | Path]
 PACKED = (".zip", ".gz", ".xlsx", ".xls", ".ods", ".npz", ".npy", ".pkl", ".pickle")
-FAR_FIELDS = (".ffe", ".ffs", ".ffd", ".cut", ".sph")
 
 
 def read_scan(paths: Paths, **options: Any) -> Scan:
@@ -103,7 +102,7 @@ def _read(path: Path, options: ReadOptions, findings: Findings) -> Sheet | Scan:
         raise InputError(f"{path} is one trace; a scan is a folder of them with a pose table")
     lines = first_lines(path)
     head = " ".join(word for line in lines[:50] for word in line[:200].lower().split())
-    if ending in FAR_FIELDS:
+    if ending in TEXT_READERS:
         raise InputError(f"{path} holds a far field, not near-field samples")
     if ending == ".efe" or "##file type" in head or "#no. of header lines" in head:
         return read_feko(path, options, findings)

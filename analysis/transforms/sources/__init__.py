@@ -1,5 +1,3 @@
 """The equivalence theorem as an inverse problem: currents on the AUT's box, fitted to samples at any poses."""
 
 from nearfar.analysis.transforms.sources.method import sources
-
-__all__ = ["sources"]

@@ -2,5 +2,3 @@
 
 from nearfar.analysis.transforms.spherical.method import spherical
 from nearfar.analysis.transforms.spherical.waves import SphericalWaves, expand
-
-__all__ = ["SphericalWaves", "expand", "spherical"]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nearfar.analysis.arrays import Index, Real
-from nearfar.analysis.delays import bare_trace
+from nearfar.analysis.corrections.delays import bare_trace
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.scan import Scan

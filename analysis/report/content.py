@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from nearfar.analysis.comparison import compare, middle_frequency
-from nearfar.analysis.gating import Gate
+from nearfar.analysis.corrections.gating import Gate
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.probes import Probe
-from nearfar.analysis.report_page import CAPTIONS, DIFFERENCES, MERITS, PAGE
+from nearfar.analysis.report.page import CAPTIONS, DIFFERENCES, MERITS, PAGE
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.uncertainty import CAUSES
 from nearfar.analysis.units import in_ghz, in_mm

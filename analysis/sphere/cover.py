@@ -8,7 +8,7 @@ from nearfar.analysis.arrays import Index, Real
 from nearfar.analysis.frames import Z, angles, axes_about, dot, unit
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.region import Covered, Region
-from nearfar.analysis.sphere import equiangular_bands, fibonacci, gauss_legendre
+from nearfar.analysis.sphere.grids import equiangular_bands, fibonacci, gauss_legendre
 from nearfar.analysis.transforms.cells import sphere_mesh
 from nearfar.analysis.transforms.surface import merge_places
 

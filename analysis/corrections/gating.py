@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nearfar.analysis.arrays import Complex, Mask, Real
-from nearfar.analysis.delays import NS, Profile, advance, in_ns, trips
+from nearfar.analysis.corrections.delays import NS, Profile, advance, in_ns, trips
 from nearfar.analysis.errors import InputError
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.units import C0, GHZ, in_ghz

@@ -1,0 +1,68 @@
+"""Going on with a scan that was cut short."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from bluesky.utils import MsgGenerator, plan
+
+from nearfar.analysis.aut import AUT
+from nearfar.analysis.documents import Document, ScanBuilder, setup_of
+from nearfar.analysis.errors import InputError
+from nearfar.analysis.formats import read_probe
+from nearfar.analysis.poses import Pose, Poses
+from nearfar.devices import VNA, Robot, Sweep
+from nearfar.plans.checks import check_rows
+from nearfar.plans.grids import Grid, Returns
+from nearfar.plans.scans import Metadata, visit
+from nearfar.plans.stubs import holding
+
+ENGINE_KEYS = ("uid", "time", "scan_id", "versions", "plan_type", "num_points", "num_intervals", "nearfar")
+
+
+@plan
+def resume_scan(
+    vna: VNA,
+    robot: Robot,
+    documents: Iterable[tuple[str, Document]],
+    *,
+    skip: bool = False,
+    md: Metadata = None,
+) -> MsgGenerator[str]:
+    """Measure what a scan still lacks, given the documents of all its runs so far.
+
+    The scan's own sweep, AUT and probe hold for the length of the run.
+    """
+    earlier = ScanBuilder.of(documents)
+    first, setup = earlier.starts[0], setup_of(earlier.starts[0])
+    name = f"scan {first.get('scan_id', first['uid'][:8])}"
+    if not earlier.events("poses"):
+        raise InputError(f"{name} cannot be resumed: it has no record of the poses that it meant to visit")
+    planned = earlier.events("poses")[0]["data"]
+    waiting = np.asarray(planned["planned_blocked"]) == 0
+    waiting[[event["data"]["pose_index"] for event in earlier.events("primary")]] = False
+    if not waiting.any() or earlier.settled:
+        raise InputError(f"{name} is complete: there is nothing to resume")
+    if setup["simulated"] != (robot.driver.simulated and vna.driver.simulated):
+        raise InputError(
+            f"{name} was made on {'the simulated' if setup['simulated'] else 'a real'} range, and this is not one"
+        )
+    for key, frame in (("base", robot.arm.base), ("tip", robot.arm.tool.tip)):
+        if not np.allclose(setup[key], frame, atol=1e-6):
+            raise InputError(
+                f"the {key} frame has changed since {name}, so new samples would not fit the old"
+            )
+
+    grid = Grid(Poses.from_table(planned["planned_pose"]), first["plan_name"], first["plan_args"])
+    returns = setup["returns"] and Returns(**{**setup["returns"], "pose": Pose(*setup["returns"]["pose"])})
+    inherited = {key: value for key, value in first.items() if key not in ENGINE_KEYS}
+    with holding(vna, robot, Sweep(**setup["sweep"]), AUT(**setup["aut"]), read_probe(setup["probe"])):
+        if len(earlier):
+            axis, old = vna.apply(), earlier.frequencies()
+            if axis.shape != old.shape or not np.allclose(axis, old, rtol=1e-9):
+                raise InputError(f"the VNA no longer gives the frequencies of {name}")
+        checked = check_rows(vna, robot, grid, np.flatnonzero(waiting), returns, skip)
+        return (
+            yield from visit(
+                vna, robot, checked, earlier, {**inherited, **(md or {}), "resumes": first["uid"]}
+            )
+        )
