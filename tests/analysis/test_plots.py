@@ -162,7 +162,7 @@ def test_preview_is_thinned_and_to_scale_and_keeps_a_lone_blocked_pose():
     rim = curve(axes, "Valid cone (50°)").get_data_3d()
     assert np.hypot(*rim[:2]) == pytest.approx(50 * np.tan(np.radians(50)), rel=1e-4)
     limits = np.array([axes.get_xlim(), axes.get_ylim(), axes.get_zlim()])
-    assert limits[0, 0] < -300 and limits[2, 0] < -200
+    assert limits[0, 1] > 150 and limits[2, 0] < -200
     scale = np.ptp(limits, axis=1) / axes.get_box_aspect()
     assert scale == pytest.approx(scale[0])
 
