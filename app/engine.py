@@ -13,6 +13,14 @@ from bluesky.utils import DuringTask
 from nearfar.devices import Robot
 
 
+class _Engine(RunEngine):
+    def _status_object_completed(self, ret: Any, fut: Any, pardon_failures: Any) -> None:
+        # A pause cancels the future that awaits a move, and bluesky 1.16 prints a traceback when the move then ends.
+        super()._status_object_completed(
+            ret, self.loop.create_future() if fut.cancelled() else fut, pardon_failures
+        )
+
+
 def make_engine(robot: Robot, idle: Callable[[], None], **settings: Any) -> RunEngine:
     """`idle` is called a few times a second, on the thread that waits for a plan."""
 
@@ -36,7 +44,7 @@ def make_engine(robot: Robot, idle: Callable[[], None], **settings: Any) -> RunE
             if on_main:
                 signal.signal(signal.SIGINT, before)
 
-    return RunEngine({}, context_managers=[halting], during_task=Waiting(), **settings)
+    return _Engine({}, context_managers=[halting], during_task=Waiting(), **settings)
 
 
 def pause_now(engine: RunEngine, robot: Robot) -> None:

@@ -20,6 +20,7 @@ from nearfar.devices.motion.arm import Arm
 from nearfar.devices.sim.drivers import JointMove, resting_posture
 
 PROTECTIVE, EMERGENCY = "protective stop", "emergency stop"
+IDLE = 0.05  # seconds between looks for a first client
 
 
 @dataclass(eq=False)
@@ -173,14 +174,16 @@ class ControllerEmulator(ABC):
         client.link.close()
 
     def _serve(self) -> None:
-        due = 0.0
+        due, before = 0.0, time.monotonic()
         while self._serving:
             if self._unplugged:
                 time.sleep(self.cycle)
             else:
-                self._selector.select(max(due - time.monotonic(), 0) if self._clients else 0.05)
+                self._selector.select(max(due - time.monotonic(), 0) if self._clients else IDLE)
             with self._lock:
-                now = time.monotonic()  # before reading, so that a delay on this side starves no watchdog
+                now = time.monotonic()
+                # A client that waits for this thread cannot feed the watchdog, so a delay here does not count.
+                self._fed, before = min(self._fed + max(now - before - 2 * IDLE, 0), now), now
                 if not self._unplugged:
                     ready = [key for key, _ in self._selector.select(0)]
                     # Newcomers wait their turn, so that a client which has gone holds no place against them.

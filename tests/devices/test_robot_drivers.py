@@ -227,7 +227,7 @@ def test_the_watchdog_stops_the_arm_when_the_cable_is_pulled(lab, emulator):
 
 @both
 @pytest.mark.parametrize("then", ["resume", "abort"])
-def test_ctrl_c_and_abort_halt_in_mid_move(lab, emulator, then):
+def test_ctrl_c_and_abort_halt_in_mid_move(lab, emulator, then, caplog):
     action = (lambda: signal.raise_signal(signal.SIGINT)) if then == "resume" else lab.RE.abort
     goal = interrupt(lab, emulator, action)
     with pytest.raises(RunEngineInterrupted):
@@ -236,6 +236,7 @@ def test_ctrl_c_and_abort_halt_in_mid_move(lab, emulator, then):
     (lab.RE if then == "resume" else lab).resume()
     assert_whole(lab)
     assert not emulator.safety_stop
+    assert "InvalidStateError" not in caplog.text
 
 
 SCAN = """
