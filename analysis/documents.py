@@ -114,7 +114,10 @@ class ScanBuilder:
         start, setup = self.starts[0], setup_of(self.starts[0])
         keys, trace = [f"{setup['robot']}_{field}" for field in Pose._fields], self._trace_key
         if not {*keys, trace} <= events[0]["data"].keys():
-            raise InputError("the run is not an antenna scan: it did not read both the robot and the VNA")
+            raise InputError(
+                "the run is not an antenna scan: it did not read both the robot and the VNA, "
+                "as a stock plan does with [vna, robot] for its detectors"
+            )
         frequencies = self.frequencies()[columns]
         poses = Poses.from_table([[event["data"][key] for key in keys] for event in events])
         values = self._traces(events, columns)

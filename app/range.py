@@ -94,6 +94,14 @@ class Range:
         """The plan that `resume` runs."""
         if running := [run for run in self.store.parts(ref) if run.status == "running"]:
             raise InputError(f"scan {running[0].scan_id} is still running")
+        start, now = next(scan_documents(self.store, ref))[1], self._simulated()
+        if changed := [
+            key for key, text in start.get("simulation", {}).items() if now.get(key, text) != text
+        ]:
+            raise InputError(
+                f"simulation.{changed[0]} has changed since scan {start.get('scan_id')}: "
+                "resume it with the same range.toml"
+            )
         return resume_scan(self.vna, self.robot, scan_documents(self.store, ref), skip=skip)
 
     def stop(self) -> None:
@@ -143,7 +151,14 @@ class Range:
             "nearfar": describe_setup(
                 robot.aut, robot.name, self.vna.name, robot.probe, robot.position_error
             ),
+            **({"simulation": self._simulated()} if self.vna.driver.simulated else {}),
             **md,
+        }
+
+    def _simulated(self) -> dict[str, str]:
+        return {
+            key: repr(value)
+            for key, value in self.config.simulation.model_dump(exclude={"real_time", "seed"}).items()
         }
 
     def _draw(self) -> None:

@@ -105,7 +105,7 @@ class Preflight:
         }
 
     def preview(self, figure: "Figure | None" = None) -> "Figure":
-        """The AUT, the poses, the route and the valid cone, in 3-D."""
+        """The AUT, the poses, the route between them and the valid cone, in 3-D."""
         from nearfar.analysis.plots.preview import plot_preview
 
         arm = self.route.arm
@@ -115,7 +115,7 @@ class Preflight:
             region=self.region,
             blocked=self.grid.poses[self.blocked] if self.blocked.any() else None,
             table=arm.cell.table,
-            route=arm.pose(self.route.waypoints).position,
+            route=arm.pose(self.route.between_poses).position,
             figure=figure,
         )
 

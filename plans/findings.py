@@ -42,7 +42,11 @@ def review(poses: Poses, aut: AUT, sweep: Sweep) -> Findings:
             aut.diagonal > longest,
             f"the aperture, D = {in_mm(aut.diagonal)}, is larger than the wavelength",
             f"the aperture, D = {in_mm(aut.diagonal)}, is no larger than the wavelength, {in_mm(longest)}: "
-            "its beam will be wide, and the usual near-field bounds do not hold",
+            + (
+                "check the unit of its size"
+                if aut.diagonal < longest / 30
+                else "its beam will be wide, and the usual near-field bounds do not hold"
+            ),
         )
     if len(poses) and (radius := sphere_radius(poses)):
         _note_radius(found, radius, aut, sweep)
@@ -66,10 +70,11 @@ def review(poses: Poses, aut: AUT, sweep: Sweep) -> Findings:
     )
     if not surface.flat:
         return found
+    quarter = sweep.parameter == "S11" and surface.step <= STEP_SLACK * shortest / 4
     found.note(
         "step_fine_enough",
         surface.step <= STEP_SLACK * shortest / 2,
-        f"the step, {in_mm(surface.step)}, is within half a wavelength",
+        f"the step, {in_mm(surface.step)}, is within {'a quarter' if quarter else 'half a'} wavelength",
         f"the step, {in_mm(surface.step)}, is over half a wavelength, {in_mm(shortest / 2)}: wide angles may alias",
     )
     if aut.size is not None:

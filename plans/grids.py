@@ -137,7 +137,9 @@ def planar_grid(
             "size", 2 * (abs(corners[:, :2]) + (distance - corners[:, 2:]) * np.tan(angle)).max(axis=0), 2
         )
     else:
-        raise InputError("give either the plane's size or the angle out to which it must be valid")
+        raise InputError(
+            "give either the plane's size (--size) or the angle out to which it must be valid (--angle)"
+        )
     counts, steps = spacing(sides, step, C0 / frequency / 2)
     check_count(2 * counts.prod())
     points = raster(counts, steps, distance)

@@ -54,6 +54,12 @@ class Route:
         return np.insert(self.joints, np.array(rows, int), corners, axis=0)
 
     @property
+    def between_poses(self) -> Real:
+        """The waypoints without the ways in and out."""
+        legs = [path.waypoints for stop, path in self.legs() if stop != END]
+        return np.vstack([np.empty((0, 6)), *(leg[1 if i else -1 :] for i, leg in enumerate(legs))])
+
+    @property
     def motion_time(self) -> float:
         """Seconds, without settling."""
         return float(self.arm.travel_time(self.waypoints[:-1], self.waypoints[1:]).sum())

@@ -44,7 +44,8 @@ def period_of(frequencies: Real) -> float:
     """One over the step: a sweep cannot tell apart delays that differ by this."""
     if len(frequencies) < FEWEST_POINTS:
         raise InputError(
-            f"time gating needs a sweep of at least {FEWEST_POINTS} frequencies, not {in_ghz(frequencies)}"
+            f"time gating needs a sweep of at least {FEWEST_POINTS} frequencies, "
+            f"and this one has only {in_ghz(frequencies)}"
         )
     even, step = np.linspace(frequencies[0], frequencies[-1], len(frequencies), retstep=True)
     if abs(frequencies - even).max() > 0.01 * step:

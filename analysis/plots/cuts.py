@@ -42,7 +42,8 @@ def plot_cuts(
         directions = direction(np.radians(theta), np.radians(phi))
         values, valid = view.components(directions, "co-cross")[name], view.valid(directions)
         all_valid &= bool(valid.all())
-        text = f"{name.capitalize()}-polar, φ = {phi}°"
+        faint = not (db20(values[valid]) > -style.DEEP_RANGE_DB).any() and valid.any()
+        text = f"{name.capitalize()}-polar, φ = {phi}°" + " (off the scale)" * bool(faint)
         for part, line, width, tag in (
             (valid, "-", 1.4, text),
             (outside(valid), ":", 1.0, f"_{text}, outside"),
@@ -58,7 +59,7 @@ def plot_cuts(
         handles=key,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
-        ncols=5 if figure.get_figwidth() > 8 else 3,
+        ncols=3,
         fontsize=8,
         columnspacing=1.2,
         handlelength=1.6,
@@ -103,9 +104,14 @@ def _compare(views: tuple[View, View], labels: tuple[str, str], figure: Figure |
 
 
 def cut_angles(view: View, zoom: bool = False) -> tuple[int, Real]:
-    """A cut's end and its angles, in degrees. With `zoom`, a pencil beam gets about 15 beamwidths each way."""
+    """A cut's end and its angles, in degrees.
+
+    With `zoom`, it goes behind the AUT only if something is valid there, and a pencil beam gets about 15 widths.
+    """
     end = 180 if view.reaches_behind else 90
     if zoom:
+        if not view.valid(direction(*np.radians(np.mgrid[91:181:3, 0:360:5]))).any():
+            end = 90
         width = np.sqrt(32_400 / view.pattern.peak(view.frequency).directivity)
         needed = np.degrees(np.arccos(min(view.peak[2], 1))) + 15 * width
         end = next((shorter for shorter in (6, 12, 30, 60) if shorter > needed), end)

@@ -19,7 +19,14 @@ def plot_directivity(pattern: Pattern, *, figure: Figure | None = None) -> Figur
     axes, ghz = figure.subplots(), pattern.frequencies / GHZ
     dbi = [pattern.directivity_dbi(f) for f in pattern.frequencies]
     draw_directivity(axes, ghz, dbi, "Frequency (GHz)")
-    if shade_spoiled(axes, pattern.frequencies, pattern.spoiled):
+    rows = pattern.summary()["frequencies"] if pattern.model else []
+    if doubt := [row["directivity_uncertainty_db"] for row in rows]:
+        axes.errorbar(
+            ghz, dbi, doubt, fmt="none", color=style.BLUE, elinewidth=0.8, capsize=2, label="95 % interval"
+        )
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, min(np.subtract(dbi, doubt)) - 0.1), max(high, max(np.add(dbi, doubt)) + 0.1))
+    if shade_spoiled(axes, pattern.frequencies, pattern.spoiled) or doubt:
         axes.legend(fontsize=8)
     if len(ghz) == 1:
         axes.set_xticks(ghz)

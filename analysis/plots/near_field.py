@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from nearfar.analysis.plots import style
 from nearfar.analysis.plots.charts import chart, polarisations
 from nearfar.analysis.scan import Scan, nearest_frequency
+from nearfar.analysis.transforms.sources.squares import Roots
 from nearfar.analysis.units import db20, in_ghz
 
 PEAKS = {"s21": "|S21| = {:.1f} dB", "s11": "|S11| = {:.1f} dB", "field": "|E| = {:.1f} dBV/m"}
@@ -20,7 +21,7 @@ def plot_near_field(scan: Scan, frequency: float | None = None, *, figure: Figur
     A sample taken with the probe turned by 180 degrees has its sign put back.
     """
     samples = Samples(scan, frequency)
-    title = ", ".join(filter(None, [f"Near field at {in_ghz(samples.frequency)}", samples.chart.note]))
+    title = ", ".join(filter(None, [f"{samples.subject} at {in_ghz(samples.frequency)}", samples.chart.note]))
     count = len(samples.names)
     size = (10, 4.2) if count == 1 else (1.4 + 3.4 * count, 7.4)
     figure = style.sheet(figure, size, title, scan.aut, scan.warnings)
@@ -47,7 +48,14 @@ class Samples:
         peak = db20(values).max()
         self.level, self.phase = db20(values) - peak, np.angle(values, deg=True)
         self.phase[values == 0] = np.nan
-        self.scale = f"{style.LEVEL_LABEL}\nPeak {PEAKS[scan.quantity].format(peak)}"
+        self.subject, self.scale = (
+            "Near field",
+            f"{style.LEVEL_LABEL}\nPeak {PEAKS[scan.quantity].format(peak)}",
+        )
+        if isinstance(scan, Roots):
+            self.subject, self.scale = "Recovered near field", style.LEVEL_LABEL
+        elif scan.quantity == "s11":
+            self.subject = "S11" if scan.background is None else "Change in S11"
 
     @property
     def strongest(self) -> int:

@@ -41,10 +41,13 @@ def plot_polar(pattern: Pattern, frequency: float | None = None, *, figure: Figu
     )
     spokes = np.arange(-150, 181, 30)
     dial.set_thetagrids(spokes % 360, [f"{angle}°".replace("-", "\N{MINUS SIGN}") for angle in spokes])
-    dial.set_rlabel_position(105)
+    dial.set_rlabel_position(165)
     dial.tick_params(labelsize=8)
     dial.grid(color="0.85", linewidth=0.6)
     straight.set(xlim=(-end, end), ylim=(floor, top), xticks=np.linspace(-end, end, 7))
+    if len(pattern.region.normals):
+        straight.plot([], [], ":", color=style.GREY, label="Outside the valid region")
+    dial.yaxis.set_major_formatter(lambda level, _: f"{level:g} dBi".replace("-", "\N{MINUS SIGN}"))
     straight.legend(fontsize=8)
     style.label(straight, "θ (deg)", "Directivity (dBi)", grid=True)
     return figure

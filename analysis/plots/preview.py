@@ -67,7 +67,7 @@ def plot_preview(
         axes.add_collection3d(Poly3DCollection([top], color="tan", alpha=0.35, zorder=1, label="Table"))
         low[2], high[2] = min(low[2], z), max(high[2], z)
     style.fit(axes, low, high)
-    axes.legend(loc="upper center", ncols=4, fontsize=8, frameon=False, borderaxespad=0)
+    axes.legend(loc="upper center", ncols=4, fontsize=8, framealpha=1, edgecolor="white", borderaxespad=0)
     return figure
 
 
@@ -78,7 +78,7 @@ def _draw_aut(axes: Any, aut: AUT) -> Real:
     else:
         colours = ["gold"] + ["0.7"] * 5  # the aperture stands out
         box = Poly3DCollection(corners[FACES], facecolors=colours, edgecolors="0.25", linewidths=0.6)
-        box.set(zorder=2, label="AUT")
+        box.set(zorder=2, label="AUT (aperture in gold)")
         axes.add_collection3d(box)
     return corners
 

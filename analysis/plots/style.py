@@ -82,7 +82,7 @@ def fit(axes: Any, low: Real, high: Real) -> None:
     centre, span = (low + high) / 2, 1.05 * np.maximum(high - low, 0.3 * (high - low).max() or 1)
     x, y, z = np.transpose([centre - span / 2, centre + span / 2])
     axes.set(xlim=x, ylim=y, zlim=z)
-    axes.set_box_aspect(span, zoom=0.9)
+    axes.set_box_aspect(span, zoom=0.86)
     for name, length in zip("xyz", span, strict=True):
         axes.locator_params(name, nbins=max(3, round(6 * length / span.max())))
 

@@ -43,10 +43,16 @@ def plot_uv(
         phases = style.phase_map(
             bottom[column], relative_phase(parts[name], reference, style.RANGE_DB), EXTENT
         )
+        if np.nanmax(db20(parts[name])) < -style.RANGE_DB:
+            note = f"All under \N{MINUS SIGN}{style.RANGE_DB:.0f} dB"
+            for axes, colour in ((top[column], "white"), (bottom[column], style.GREY)):
+                axes.text(0, 0, note, color=colour, ha="center", va="center", fontsize=9)
         _frame(top[column], view, f"{name.capitalize()} magnitude")
         _frame(bottom[column], view, f"{name.capitalize()} phase")
     if view.reaches_behind:
-        draw_total(bottom[0], view, "Total, behind the AUT", view.field(hemisphere(view, -1)), -1)
+        behind = hemisphere(view, -1)
+        heading = "Total, behind the AUT" + " (not valid)" * (not view.valid(behind[::8, ::8]).any())
+        draw_total(bottom[0], view, heading, view.field(behind), -1)
     else:
         bottom[0].set_axis_off()
         bottom[0].set_box_aspect(1)
@@ -58,7 +64,15 @@ def plot_uv(
             shown = rays[side * rays[:, 2] >= 0].T[:2]
             axes.plot(*shown, "o", color=style.RED, markersize=dot_size, markeredgewidth=0, label="Samples")
     if top[0].lines:
-        top[0].legend(loc="upper left", fontsize=7, borderaxespad=0.2, handlelength=1.8, framealpha=0.9)
+        top[0].legend(
+            loc="upper left",
+            fontsize=6.5,
+            borderaxespad=0,
+            borderpad=0.1,
+            handlelength=1.2,
+            handletextpad=0.3,
+            frameon=False,
+        )
     style.colour_bar(figure, levels, top, style.LEVEL_LABEL)
     style.colour_bar(figure, phases, bottom, f"Relative to {origin} (deg)")
     return figure

@@ -16,6 +16,7 @@ from nearfar.analysis.probes import Probe
 from nearfar.analysis.scan import Scan
 from nearfar.analysis.transforms.choice import Method, by_method
 from nearfar.analysis.transforms.equivalence import CurrentKind
+from nearfar.analysis.units import in_ghz
 
 
 def transform(
@@ -64,9 +65,7 @@ def transform(
         pattern = radiate(scan)
     doubts = (*scan.warnings, *pattern.warnings)
     if spoiled := [f for f in scan.frequencies if f in scan.spoiled]:
-        doubts += (
-            f"time gating has spoiled the results near the band's edges, at {len(spoiled)} frequencies",
-        )
+        doubts += (f"time gating has spoiled {len(spoiled)} of the results, near the band's edges",)
     return replace(pattern, warnings=doubts, spoiled=scan.spoiled, absolute=scan.quantity == "field")
 
 

@@ -46,7 +46,9 @@ def _automatic(scan: Scan) -> Pattern:
         return _on_sphere(scan, radius)
     if scan.aut.size is None:
         return _by(
-            "equivalence", scan, "the AUT's size is unknown; with it, `sources` would be more accurate"
+            "equivalence",
+            scan,
+            "the AUT's size is unknown; with --aut-size, `sources` would be more accurate",
         )
     pattern = _by("sources", scan, "the AUT's size is known, so currents can be fitted to its box")
     if plane_normal(scan.poses) is None or _explains(pattern):

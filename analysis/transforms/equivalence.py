@@ -101,7 +101,11 @@ def _noise(surface: Surface, values: Complex, frequency: float) -> float | None:
 def _doubts(scan: Scan, surface: Surface) -> list[str]:
     doubts = [] if surface.dual_polarised else [ONE_POLARISATION]
     if scan.aut.size is None and surface.rim.any():
-        doubts.append("the AUT's size is unknown, so the valid region is that of a point source and too wide")
+        doubts.append(
+            "the AUT's size is unknown, so the valid region is that of a point source and too wide: give --aut-size"
+        )
+    if surface.flat and (height := surface.position[:, 2].mean()) < C0 / scan.frequencies[-1] / 4:
+        doubts.append(f"the plane is only {in_mm(height)} from the aperture: check the distance and its unit")
     level = abs(scan.values)
     edge = db20(level[surface.rim].max(axis=0, initial=0) / np.maximum(level.max(axis=0), 1e-300))
     if edge.max() > EDGE_DB:

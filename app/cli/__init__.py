@@ -77,6 +77,7 @@ SCANS = [
     surfaces.one_port,
     surfaces.points,
 ]
+ON_THE_RANGE = ("scan", "resume", "check", "align", "move", "emulate", "shell", "web")
 scans = typer.Typer(help="Check a scan, run it and store it.", no_args_is_help=True, rich_markup_mode=None)
 for command in SCANS:
     scans.command()(command)
@@ -96,6 +97,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _common(
+    context: typer.Context,
     config: Annotated[Path | None, typer.Option(help="The range.toml, in place of NEARFAR_CONFIG.")] = None,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
@@ -103,11 +105,28 @@ def _common(
 ) -> None:
     if config:
         os.environ["NEARFAR_CONFIG"] = str(config)
+    elif (
+        context.invoked_subcommand in ON_THE_RANGE
+        and not os.environ.get("NEARFAR_CONFIG")
+        and Path("range.toml").is_file()
+    ):
+        warn(
+            "this is the simulated range: to use the range.toml here, give --config range.toml or set NEARFAR_CONFIG"
+        )
 
 
 def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
     if issubclass(category, NearfarWarning):
         warn(str(message))
+
+
+def _config_first(words: list[str]) -> list[str]:
+    """--config belongs before the command, and is taken after it too."""
+    for i, word in enumerate(words):
+        if word.partition("=")[0] == "--config":
+            end = i + 1 + ("=" not in word)
+            return words[i:end] + words[:i] + words[end:] if end <= len(words) else words
+    return words
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -118,7 +137,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="nearfar")
+            app(_config_first(list(sys.argv[1:] if arguments is None else arguments)), prog_name="nearfar")
         except NearfarError as fault:
             say("error: " + " ".join([str(fault), *getattr(fault, "__notes__", [])]))
             sys.exit(1 if isinstance(fault, InstrumentError) else 2)

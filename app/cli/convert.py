@@ -14,7 +14,7 @@ from nearfar.analysis.formats.patterns import (
     write_pattern,
 )
 from nearfar.analysis.formats.scans import check_scan_ending
-from nearfar.cli.options import option, radians, with_options
+from nearfar.cli.options import option, protect, radians, with_options
 from nearfar.cli.output import say, warn
 from nearfar.cli.reading import Reading
 
@@ -30,8 +30,7 @@ def convert(
     phi_step: Step = None,
 ) -> None:
     """Write a scan or a pattern in another format."""
-    if output.exists() and any(path.exists() and output.samefile(path) for path in reading.paths(source)):
-        raise InputError(f"writing {output} would replace the file that is read: choose another name")
+    protect(output, *reading.paths(source))
     if is_pattern_file(source):
         check_pattern_ending(output)
         if reading.others or reading.options.given().keys() - {"frequencies"}:

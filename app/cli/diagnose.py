@@ -13,7 +13,7 @@ from nearfar.analysis.errors import InputError
 from nearfar.analysis.scan import nearest_frequency
 from nearfar.analysis.units import GHZ, MM, in_ghz
 from nearfar.cli.figure import Plot, write_figure
-from nearfar.cli.options import Json, numbers, option, tilt_of
+from nearfar.cli.options import Json, numbers, option, protect, tilt_of
 from nearfar.cli.output import print_json, say, warn
 from nearfar.cli.source import Analysis, analysis_command
 
@@ -35,6 +35,7 @@ def diagnose(
         raise InputError("--elements and --pitch go together")
     if output and output.suffix.lower() != ".csv":
         raise InputError(f"cannot write {output}: the name must end in .csv")
+    protect(output, *analysis.inputs)
     if analysis.freq is None:
         ghz = analysis.scan().frequencies / GHZ
         analysis = replace(analysis, freq=str(ghz[nearest_frequency(ghz)]))

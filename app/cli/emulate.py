@@ -23,6 +23,7 @@ def emulate(
     from nearfar.assembly import build_arm, build_simulation
     from nearfar.config.loading import MEASURED, write_changed
     from nearfar.devices.emulators import MecaEmulator, UREmulator, VNAEmulator
+    from nearfar.devices.robots.driver import require
 
     config, mark = nearfar.load_config(), "emulated"
     if config.robot.dh:
@@ -31,6 +32,7 @@ def emulate(
         raise InputError(f"{output} is there already, and was not written by this command: give another name")
     arm, simulation = build_arm(config), build_simulation(config)
     driver = "mecademic" if config.robot.model == "meca500" else "ur"
+    require("mecademicpy" if driver == "mecademic" else "rtde_control", driver)
     with ExitStack() as servers:
         kind: Any = MecaEmulator if driver == "mecademic" else UREmulator
         robot = servers.enter_context(kind(arm, real_time=not fast))

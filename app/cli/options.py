@@ -56,6 +56,16 @@ def with_options(group: type, function: Callable[..., None]) -> Callable[..., No
     return command
 
 
+def protect(output: Path | None, *inputs: str | Path | None) -> None:
+    """Refuse to write over a file that the command reads."""
+    if (
+        output
+        and output.exists()
+        and any(path and Path(path).exists() and output.samefile(path) for path in inputs)
+    ):
+        raise InputError(f"writing {output} would replace the file that is read: choose another name")
+
+
 def numbers(name: str, text: str, *counts: int, separator: str = ",") -> Real:
     """The finite numbers in an option's value; as many as one of `counts`, if any are given."""
     try:
@@ -89,7 +99,12 @@ def gate_of(text: str) -> Gate:
 
 def band_of(text: str) -> dict[str, Any]:
     """--freq GHZ or START:STOP:COUNT, as keys of range.toml's vna section."""
-    values = numbers("--freq", text, 1, 3, separator=":").tolist()
+    try:
+        values = numbers("--freq", text, 1, 3, separator=":").tolist()
+    except InputError:
+        raise InputError(
+            f"--freq is {text!r}, but takes GHZ or START:STOP:COUNT, such as 30 or 26.5:40:28"
+        ) from None
     start, stop, count = values if len(values) == 3 else (*values, *values, 1)
     if start > stop:
         raise InputError(

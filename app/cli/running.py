@@ -1,6 +1,7 @@
 """Running a plan at the command line: progress, Ctrl-C, and what to say at the end."""
 
 import logging
+import os
 import signal
 import sys
 import warnings
@@ -8,6 +9,7 @@ from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import asdict
 from io import StringIO
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -40,11 +42,12 @@ class ProgressBar:
             self._primary.add(doc["uid"])
         elif name == "event" and doc["descriptor"] in self._primary:
             result = self._lab.live.result
-            live = f"{result.progress[-1][1]:.2f} dBi" if result and result.progress else ""
+            live = f"{result.progress[-1][1]:.1f} dBi so far" if result and result.progress else ""
             self.bar.update(self._task, advance=1, live=live)
 
     def close(self) -> None:
         if self.scan_id is not None:
+            self.bar.update(self._task, live="")
             self.bar.stop()
 
 
@@ -67,7 +70,7 @@ def run_plan(lab: Range, start: Callable[[], Any], said: list[str] | None = None
             except RunEngineInterrupted:
                 lab.RE.abort("stopped by the user")
                 progress.close()
-                say(f"Stopped. {_way_on(progress.scan_id)}")
+                say(f"Stopped. {_way_on(progress.scan_id)}\nClosing the range takes a moment.")
                 raise typer.Exit(130) from None
     except NearfarError as fault:
         if progress.scan_id is not None:
@@ -80,7 +83,7 @@ def run_plan(lab: Range, start: Callable[[], Any], said: list[str] | None = None
         sys.stderr.flush()
 
 
-def report(lab: Range, as_json: bool) -> None:
+def report(lab: Range, as_json: bool, plots: Path | None = None) -> None:
     """Print the run that has just ended, and its far field."""
     result = lab.live.wait()
     assert result is not None
@@ -89,6 +92,11 @@ def report(lab: Range, as_json: bool) -> None:
     summary = result.pattern.summary() if result.pattern else {}
     if not summary:
         warn(f"no far field: {result.problem}")
+    if plots and result.pattern:
+        from nearfar.analysis.plots import save_figures
+
+        save_figures(result.pattern, result.scan, plots, settings=result.settings)
+        say(f"Wrote the figures to {plots}")
     if summary:
         print_summary(asdict(run) | summary, as_json)
     elif as_json:
@@ -96,8 +104,8 @@ def report(lab: Range, as_json: bool) -> None:
 
 
 def _way_on(scan_id: int | None) -> str:
-    return (
-        "Nothing was measured."
-        if scan_id is None
-        else f"Every sample is kept: `nearfar resume {scan_id}` goes on."
-    )
+    if scan_id is None:
+        return "Nothing was measured."
+    path = os.environ.get("NEARFAR_CONFIG")
+    config = f' --config "{path}"' if path else ""
+    return f"Every sample is kept: `nearfar{config} resume {scan_id}` goes on."

@@ -19,6 +19,7 @@ from nearfar.cli.options import (
     Background,
     GateChoice,
     Json,
+    Plots,
     ProbeName,
     RunRef,
     Skip,
@@ -26,6 +27,7 @@ from nearfar.cli.options import (
     band_of,
     numbers,
     option,
+    protect,
     with_options,
 )
 from nearfar.cli.output import print_json, say, warn
@@ -68,6 +70,7 @@ class Common:
     blocked: Annotated[
         Path | None, option(metavar="POSES.csv", help="Write the poses that are out of bounds.")
     ] = None
+    plots: Plots = None
     as_json: Json = False
     yes: Yes = False
 
@@ -88,6 +91,8 @@ def scan_command(make_grid: Callable[..., "Grid"]) -> Callable[..., None]:
 
     @functools.wraps(make_grid)
     def command(options: Common, **given: Any) -> None:
+        for output in (options.output, options.blocked):
+            protect(output, given.get("table"), options.background, options.probe)
         with nearfar.open_range(options.config(), yes=options.yes) as lab:
             lab.live.settings = {
                 "method": options.method,
@@ -135,8 +140,8 @@ def _scan(lab: "Range", grid: "Grid", options: Common) -> None:
     elif options.dry_run:
         print(checked)
     else:
-        say(checked)
+        say(f"{lab}\n{checked}")
         lab.robot.ask_to_move(f"The arm is about to visit {len(checked.poses)} poses.")
         md = {key: value for key in ("operator", "notes") if (value := getattr(options, key))}
         run_plan(lab, lambda: lab.RE(checked_scan(lab.vna, lab.robot, checked, md=md)), checked.warnings)
-        report(lab, options.as_json)
+        report(lab, options.as_json, options.plots)

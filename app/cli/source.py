@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -92,6 +93,11 @@ class Analysis(Reading):
     def aut(self) -> dict[str, Any]:
         """What the options say of the AUT."""
         return aut_facts(self.aut_size, self.aut_tilt)
+
+    @property
+    def inputs(self) -> list[str | Path | None]:
+        """What may name a file that is read."""
+        return [*self.paths(self.source), self.background, self.probe]
 
     def scan(self) -> Scan:
         return self._scan

@@ -15,7 +15,7 @@ from nearfar.analysis.formats.patterns import (
     read_pattern,
     write_pattern,
 )
-from nearfar.cli.options import Json, Plots, option
+from nearfar.cli.options import Json, Plots, option, protect
 from nearfar.cli.output import print_summary, say
 from nearfar.cli.reading import is_run
 from nearfar.cli.source import Analysis, analysis_command
@@ -34,6 +34,7 @@ def transform(
     as_json: Json = False,
 ) -> None:
     """Compute the far field and its figures of merit."""
+    protect(output, *analysis.inputs, reference)
     if output:
         check_pattern_ending(output)
     if reference and not plots:

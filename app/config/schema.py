@@ -22,6 +22,12 @@ def _not_nan(value: float) -> float:
     return value
 
 
+def _in_gigahertz(value: float) -> float:
+    if value > 2000:
+        raise ValueError("it must be in GHz")
+    return value
+
+
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] >= pair[1]:
         raise ValueError("the lower limit must come first and be under the upper")
@@ -32,6 +38,7 @@ Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
 NotNegative = Annotated[float, Field(ge=0, strict=True)]
 OrNone = Annotated[float, Field(allow_inf_nan=True, strict=True), AfterValidator(_not_nan)]
+Gigahertz = Annotated[Positive, AfterValidator(_in_gigahertz)]
 Count = Annotated[int, Field(ge=1, strict=True)]
 Pair = tuple[Number, Number]
 Span = Annotated[Pair, AfterValidator(_rising)]
@@ -102,8 +109,8 @@ class VNA(Instrument):
     timeout_s: Positive = 5
     retries: Annotated[int, Field(ge=0, le=20)] = 2
     parameter: Literal["S21", "S12", "S11"]
-    start_ghz: Positive
-    stop_ghz: Positive
+    start_ghz: Gigahertz
+    stop_ghz: Gigahertz
     points: Count
     if_bandwidth_hz: Positive
     power_dbm: Number

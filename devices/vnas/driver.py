@@ -13,6 +13,7 @@ from nearfar.analysis.units import in_ghz
 
 Parameter: TypeAlias = Literal["S21", "S12", "S11"]
 MOST_POINTS = 100_001
+LOWEST = 5e3  # Hz
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,10 @@ class Sweep:
             (
                 0 < start < np.inf and 0 < stop < np.inf,
                 f"frequencies must be positive, not {in_ghz([start, stop])}",
+            ),
+            (
+                start >= LOWEST,
+                f"a sweep cannot start at {start:g} Hz: in Python, frequencies are in Hz",
             ),
             (
                 start <= stop,

@@ -9,7 +9,7 @@ import pytest
 import nearfar
 from nearfar.analysis import AUT, read_poses, read_scan, write_scan
 from nearfar.devices import sim
-from nearfar.plans import planar_grid
+from nearfar.plans import planar_grid, pose_scan
 
 NEARFAR = [sys.executable, "-m", "nearfar"]
 PLANE = "scan planar --size 40 --distance 20 --step 4 --freq 30:32:2"
@@ -201,3 +201,34 @@ def test_other_surfaces_with_a_probe(cli, surface, tmp_path):
 def test_plots_show_the_pattern_with_and_without_compensation(cli, reference, tmp_path):
     cli("transform --probe wr28 --method equivalence --plots", tmp_path, reference.folder / "horn_probe.csv")
     assert (tmp_path / "compensation.png").exists()
+
+
+def test_no_command_writes_over_what_it_reads(cli, reference, tmp_path):
+    samples, poses = tmp_path / "horn.csv", tmp_path / "poses.csv"
+    samples.write_bytes((reference.folder / "horn_planar.csv").read_bytes())
+    cli(PLANE, "--dry-run -o", poses)
+    for command, path in (("transform", samples), ("diagnose", samples), ("scan points --dry-run", poses)):
+        before, done = path.read_bytes(), cli(command, path, "-o", path)
+        assert (done.status, "would replace" in done.err, path.read_bytes()) == (2, True, before)
+
+
+def test_a_frequency_in_hertz_is_refused_at_once(cli):
+    done = cli("scan planar --size 50 --distance 50 --freq 30e9 --dry-run")
+    assert (done.status, "in GHz" in done.err) == (2, True)
+
+
+def test_an_unused_range_file_is_pointed_out_and_may_follow_the_command(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("NEARFAR_CONFIG", "")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "range.toml").write_text("[robot]\nmodel = 'ur5e'\n")
+    assert "--config range.toml" in cli("check").err
+    done = cli("check --config range.toml")
+    assert ("ur5e" in done.out, done.err) == (True, "")
+
+
+@pytest.mark.usefixtures("no_index")
+def test_a_simulated_scan_is_not_resumed_on_another_antenna(cli):
+    with nearfar.open_range(nearfar.load_config().changed(simulation={"beam_deg": [20, 0]})) as lab:
+        lab.RE(pose_scan(lab.vna, lab.robot, [(0, 0, 0.1, 0, 1, 0, 0, 0, -1)]))
+    done = cli("resume last")
+    assert (done.status, "simulation.beam_deg has changed" in done.err) == (2, True)

@@ -30,6 +30,7 @@ from nearfar.analysis.units import GHZ, MM
 
 Paths = str | Path | Sequence[str | Path]
 PACKED = (".zip", ".gz", ".xlsx", ".xls", ".ods", ".npz", ".npy", ".pkl", ".pickle")
+PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".html", ".docx")
 
 
 def read_scan(paths: Paths, **options: Any) -> Scan:
@@ -98,6 +99,8 @@ def _read(path: Path, options: ReadOptions, findings: Findings) -> Sheet | Scan:
             raise InputError(f"{path}: {fault}") from None
     if ending in PACKED:
         raise InputError(f"{path} is not read as it is: unpack it, or save it as CSV or .mat")
+    if ending in PICTURES:
+        raise InputError(f"{path} is a picture or a document, not a file of samples")
     if is_touchstone(path):
         raise InputError(f"{path} is one trace; a scan is a folder of them with a pose table")
     lines = first_lines(path)

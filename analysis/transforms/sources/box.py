@@ -74,7 +74,8 @@ def choose_box(scan: Scan, surface: Surface, column: int) -> tuple[Problem, Fit,
     if problem.size != stated:
         doubts.append(
             f"the samples do not fit the AUT's box, {in_mm(stated)}, so the currents were put on one of "
-            f"{in_mm(problem.size)}: check the size, the distance, and that the AUT is centred"
+            f"{in_mm(problem.size)}: check the size, the distance, that the AUT is centred, "
+            "and for echoes (`nearfar gate`)"
         )
     if stray > WILD:
         doubts.append(
