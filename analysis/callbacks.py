@@ -19,7 +19,7 @@ from nearfar.analysis.transforms import transform
 __all__ = ["LiveFarField", "LiveResult"]
 
 log = logging.getLogger(__name__)
-DUTY = 0.1  # the share of the time that interim results may take from the scan
+DUTY = 0.1  # the share of a core that interim results may take from the scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +115,7 @@ class LiveFarField(CallbackBase):
             final = ended.wait(rest)
             if len(builder) == seen and not final:
                 continue
-            seen, began = len(builder), time.perf_counter()
+            seen, began = len(builder), time.thread_time()
             scan, pattern, problem = _analyse(builder, settings, final)
             if scan and pattern:
                 progress += ((len(scan), pattern.directivity_dbi()),)
@@ -125,7 +125,7 @@ class LiveFarField(CallbackBase):
                     listener(result)
                 except Exception:
                     log.exception("a listener to the live analysis failed")
-            rest = max(self.interval, (time.perf_counter() - began) * (1 / DUTY - 1))
+            rest = max(self.interval, (time.thread_time() - began) * (1 / DUTY - 1))
 
 
 def _analyse(

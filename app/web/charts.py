@@ -172,7 +172,7 @@ def lobes(view: View) -> Figure:
             }
         )
     bare = {f"{name}axis": {"showticklabels": False} for name in "xyz"}
-    return space(data, ("x", "y", "z"), (1.2, -1.4, 0.5), aspectmode="data", **bare)
+    return space(data, ("x", "y", "z"), (1.7, -2.0, 0.7), aspectmode="data", **bare)
 
 
 def aperture(plane: PlaneField, phase: bool = False) -> Figure:

@@ -111,7 +111,9 @@ ANTENNA = (
     Field("probe", "Probe", counts=()),
 )
 RECORD = (Field("operator", "Operator", counts=()), Field("notes", "Notes", counts=()))
-EVERY_GEOMETRY = {field.key: field for fields in GEOMETRY.values() for field in fields}
+EVERY_GEOMETRY = {field.key: field for fields in GEOMETRY.values() for field in fields if field != STEP} | {
+    "step": STEP
+}
 
 
 def defaults(config: RangeConfig) -> dict[str, str]:

@@ -33,7 +33,7 @@ SHEETS = {
 ACROSS_THE_BAND = ("band", "table")
 METHOD = choice("method", "Method", get_args(Method))
 PROBE = Field("probe", "Probe", counts=(), blank="as recorded")
-GATE = Field("gate", "Gate (ns)", counts=(), blank="auto, off or C, S")
+GATE = Field("gate", "Gate centre, span (ns)", counts=(), blank="auto, off or 0, 2")
 BASIS = choice("basis", "Polarisation basis", ("co-cross", *(b for b in get_args(Basis) if b != "co-cross")))
 PHI = Field("phi", "Cuts at φ", "deg", (2,), "0, 90", above=-360, most=360)
 PART = choice("part", "Maps show", {"level": "Magnitude", "phase": "Phase"})
