@@ -17,7 +17,7 @@ _precision = ContextVar("precision", default=PRECISION)
 
 @contextmanager
 def roughly() -> Iterator[None]:
-    """Sums to three digits, on this thread: enough for the size of an error, in under half the time."""
+    """Sums to two or three digits, on this thread: enough for the size of an error, and several times quicker."""
     before = _precision.set(ROUGH)
     try:
         yield
@@ -31,7 +31,7 @@ def fourier_sum(points: Real, strengths: Complex, waves: Real) -> Complex:
     `points` is (N, 3), `strengths` (N, C) and `waves` (M, 3); the result is (M, C). Axes along which the
     points do not spread, and columns that are zero, cost nothing: a plane needs only a 2-D transform.
     """
-    result = np.zeros((len(waves), strengths.shape[1]), complex)
+    result = np.zeros((len(waves), strengths.shape[1]), complex, order="F")  # as FINUFFT lays it out
     used = np.flatnonzero([column.any() for column in strengths.T])
     if not len(used) or not len(waves):
         return result
@@ -43,13 +43,55 @@ def fourier_sum(points: Real, strengths: Complex, waves: Real) -> Complex:
     if not spread.any() or cells > LARGEST_GRID or len(points) * len(waves) < nufft_cost:
         rows = max(1, BLOCK // len(points))
         for i in range(0, len(waves), rows):
-            result[i : i + rows] = np.exp(1j * (waves[i : i + rows] @ x)) @ strengths
+            result[i : i + rows] = _direct(waves[i : i + rows] @ x, strengths)
         return result
-    transform = (finufft.nufft1d3, finufft.nufft2d3, finufft.nufft3d3)[spread.sum() - 1]
-    columns = np.ascontiguousarray(strengths.T[used], complex)
+    columns, offset = np.ascontiguousarray(strengths.T[used], complex), np.where(spread, 0, points[0])
     # One thread: the sums are short, and they often run beside a scan.
-    sums = transform(*x[spread], columns, *s[spread], isign=1, eps=_precision.get(), nthreads=1)
-    if (offset := np.where(spread, 0, points[0])).any():
-        sums *= np.exp(1j * (waves @ offset))
+    options = {"isign": 1, "eps": _precision.get(), "nthreads": 1}
+    if lattice := _on_lattice(x[spread], columns, PRECISION / abs(s).max()):
+        grid, offset[spread], steps = lattice
+        transform = (finufft.nufft1d2, finufft.nufft2d2, finufft.nufft3d2)[spread.sum() - 1]
+        sums = transform(*(s[spread] * steps[:, None]), grid, **options)
+    else:
+        transform = (finufft.nufft1d3, finufft.nufft2d3, finufft.nufft3d3)[spread.sum() - 1]
+        sums = transform(*x[spread], columns, *s[spread], **options)
+    if offset.any():
+        sums *= phasor(waves @ offset / (2 * np.pi))
     result[:, used] = sums.reshape(len(used), -1).T
     return result
+
+
+def phasor(turns: Real) -> Complex:
+    """exp(2 pi j turns) in single precision, however many the turns. It is several times quicker than exp."""
+    phase = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
+    result = np.empty(phase.shape, np.complex64)
+    result.real, result.imag = np.cos(phase), np.sin(phase)
+    return result
+
+
+def _on_lattice(x: Real, columns: Complex, slack: float) -> tuple[Complex, Real, Real] | None:
+    """If points (axes, N) fill an even lattice, a cheaper transform serves: its strengths, middle and steps."""
+    low = x.min(axis=1)
+    beyond = x - low[:, None]
+    width = beyond.max(axis=1)
+    counts = np.rint(width / np.where(beyond > slack, beyond, width[:, None]).min(axis=1))
+    if np.prod(counts + 1) > 2 * x.shape[1]:
+        return None
+    steps, shape = width / counts, counts.astype(int) + 1
+    index = np.rint(beyond / steps[:, None])
+    if abs(beyond - index * steps[:, None]).max() > slack:
+        return None
+    grid, cell = (
+        np.zeros((len(columns), shape.prod()), complex),
+        np.ravel_multi_index(tuple(index.astype(int)), tuple(shape)),
+    )
+    for layer, column in zip(grid, columns, strict=True):
+        np.add.at(layer, cell, column)
+    return grid.reshape(-1, *shape), low + shape // 2 * steps, steps
+
+
+def _direct(phase: Real, strengths: Complex) -> Complex:
+    if _precision.get() < ROUGH:
+        return np.exp(1j * phase) @ strengths
+    single, parts = phase.astype(np.float32), np.ascontiguousarray(strengths, complex).view(float)
+    return (np.cos(single) @ parts).view(complex) + 1j * (np.sin(single) @ parts).view(complex)

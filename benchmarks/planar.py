@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import finufft
@@ -51,14 +52,22 @@ def speed() -> None:
 
     x, y, strengths = *position.T[:2].copy(), moments.T[:2].copy()
     u, v = K * towards.reshape(-1, 3).T[:2].copy()
-    bare = min(
-        seconds(lambda n=threads: finufft.nufft2d3(x, y, strengths, u, v, eps=1e-6, nthreads=n), 20)
-        for threads in (0, 1)
-    )
-    taken = seconds(lambda: ours(scan), 20)
+
+    def bare_call(threads: int) -> float:
+        return seconds(lambda: finufft.nufft2d3(x, y, strengths, u, v, eps=1e-6, nthreads=threads), 5)
+
+    # In turns, so that a change in the computer's load meets both alike.
+    rounds = [(seconds(lambda: ours(scan), 5), min(bare_call(0), bare_call(1))) for _ in range(20)]
+    taken, bare = np.min(rounds, axis=0)
     report("transform, ms", 1e3 * taken)
     report("direct NumPy sum / transform", seconds(numpy_sum) / taken, at_least=500)
     report("transform / bare FINUFFT", taken / bare, at_most=3)
+    scattered = replace(
+        scan.poses, position=scan.poses.position + np.random.default_rng(0).normal(0, 1e-4, (len(scan), 3))
+    )
+    report(
+        "with position errors of 0.1 mm, ms", 1e3 * seconds(lambda: ours(replace(scan, poses=scattered)), 5)
+    )
     report("difference from the sum", abs(ours(scan) - direct).max() / abs(direct).max(), at_most=1e-5)
 
 

@@ -96,16 +96,17 @@ def flat_surface(poses: Poses, normal: Real, aut: AUT) -> Surface:
     axes = axes_about(normal)
     position, polarisation = poses.position @ axes, poses.polarisation @ axes
     polarisation[:, 2] = 0
-    element, rim = np.zeros_like(position), np.zeros(len(poses), bool)
-    groups = polarisation_groups(polarisation)
+    groups, rim = polarisation_groups(polarisation), np.zeros(len(poses), bool)
     if groups and len(groups) <= 2:
         # Each polarisation covers the plane on its own, so the two need not share positions.
-        groups = groups[:1] + [g for g in groups[1:] if _spans_area(position[g, :2])]
-        directions = np.array([_mean_direction(polarisation[g]) for g in groups])
-        layers = [cells(position[g, :2]) for g in groups]
-        for g, layer, p, dual in zip(groups, layers, directions, np.linalg.pinv(directions).T, strict=True):
-            element[g] = np.outer(layer.area * np.sign(polarisation @ p)[g], dual)
-            rim[g] = layer.rim
+        places = [position.take(g, axis=0)[:, :2] for g in groups]  # `take` is quicker than indexing
+        groups = groups if _spans_area(places[-1]) else groups[:1]
+        directions = np.array([_mean_direction(polarisation.take(g, axis=0)) for g in groups])
+        layers = [cells(points) for points in places[: len(groups)]]
+        areas = np.zeros((len(groups), len(poses)))
+        for g, layer, p, area in zip(groups, layers, directions, areas, strict=True):
+            area[g], rim[g] = layer.area * np.sign(polarisation @ p)[g], layer.rim
+        element = areas.T @ np.linalg.pinv(directions).T
         dual_polarised = len(groups) == 2
     else:
         place, centres = merge_places(position, polarisation)
@@ -166,7 +167,7 @@ def surface_of(poses: Poses, aut: AUT) -> Surface:
 
 
 def _spans_area(points: Real) -> bool:
-    return len(points) >= 4 and np.linalg.cond(np.cov(points.T)) < 1e4
+    return len(points) >= 4 and np.linalg.cond(np.cov(np.ascontiguousarray(points.T))) < 1e4
 
 
 def _mean_direction(vectors: Real) -> Real:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import erfc
 
 from nearfar.analysis import AUT, Currents, InputError, Pattern, Poses, Scan, transform
+from nearfar.analysis.fourier import fourier_sum, roughly
 from nearfar.analysis.frames import direction, tilt_matrix
 from nearfar.devices import sim
 from nearfar.plans import planar_grid
@@ -218,3 +219,31 @@ def test_doubts_are_warned_of(horn_scan, sample):
 def test_too_little_is_refused(horn_scan, rows, words):
     with pytest.raises(InputError, match=words):
         transform(horn_scan[rows], "equivalence")
+
+
+@given(st.integers(0, 2**32), st.sampled_from([20, 3000]))
+def test_rough_sums_keep_two_digits_and_end_with_their_block(seed, count):
+    random = np.random.default_rng(seed)
+    points, waves = random.uniform(-0.02, 0.02, (count, 3)), random.uniform(-500, 500, (400, 3))
+    strengths = random.normal(size=(count, 2, 2)) @ [1, 1j]
+    exact = np.exp(1j * waves @ points.T) @ strengths
+    with roughly():
+        assert abs(fourier_sum(points, strengths, waves) - exact).max() < 1e-2 * abs(exact).max()
+    assert abs(fourier_sum(points, strengths, waves) - exact).max() < 2e-5 * abs(exact).max()
+
+
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([(900, 1, 1), (30, 41, 1), (1, 40, 25), (12, 13, 14)]),
+    st.sampled_from([0, 1e-4]),
+)
+def test_a_lattice_sums_as_any_points_do(seed, shape, jitter):
+    random = np.random.default_rng(seed)
+    nodes = np.indices(shape).reshape(3, -1).T
+    points = random.uniform(-0.1, 0.1, 3) + nodes[
+        random.integers(0, len(nodes), 2 * len(nodes))
+    ] * random.uniform(1e-3, 2e-2, 3)
+    points[0, np.argmax(shape)] += jitter
+    waves, strengths = random.uniform(-500, 500, (1500, 3)), random.normal(size=(len(points), 2, 2)) @ [1, 1j]
+    exact = np.exp(1j * waves[:100] @ points.T) @ strengths
+    assert abs(fourier_sum(points, strengths, waves)[:100] - exact).max() < 2e-5 * abs(exact).max()

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from nearfar.analysis.arrays import Complex, Real
 from nearfar.analysis.currents import Currents
+from nearfar.analysis.fourier import phasor
 from nearfar.analysis.frames import dot
 from nearfar.analysis.poses import Poses
 from nearfar.analysis.probes import IDEAL, Probe
@@ -61,9 +62,7 @@ class Coupling:
             if self._shared is not None:
                 self._shared[i] = terms
             for distance, (p0, p1, p2) in terms:
-                turns = distance * (frequency / C0)
-                phase = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
-                matrix[block] += (np.cos(phase) - 1j * np.sin(phase)).repeat(2, axis=1) * (
+                matrix[block] += phasor(distance * (-frequency / C0)).repeat(2, axis=1) * (
                     p1 + 1j * (k * p0 - p2 / k)
                 )
         return matrix

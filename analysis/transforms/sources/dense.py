@@ -38,8 +38,9 @@ class DenseFit:
         self.mesh, self.matrix, self._front = mesh, matrix, len(mesh.smoothing)
         self.values = values
         self._gram = self._gram_of(matrix)
-        self._tune(values, prior)
-        self.unknowns = self.solve(values)
+        projected = self._project(values)
+        self._tune(values, projected, prior)
+        self.unknowns = self._physical(self._solve(self._factor, projected))
         self.residual = values - self.predict(self.unknowns)
 
     def predict(self, unknowns: Complex) -> Complex:
@@ -66,8 +67,8 @@ class DenseFit:
         )
         return np.concatenate([(abs(block @ root) ** 2).sum(axis=1) for block in _blocks(self.matrix)])
 
-    def _tune(self, values: Complex, prior: Prior) -> None:
-        group, projected, energy = self.mesh.group, self._project(values), float(np.vdot(values, values).real)
+    def _tune(self, values: Complex, projected: Complex, prior: Prior) -> None:
+        group, energy = self.mesh.group, float(np.vdot(values, values).real)
         sensed = np.bincount(group, self._gram.diagonal().real, len(LEAST)) / len(values)
         ratio, shares = prior.ratio, prior.shares
         for _ in range(12):
