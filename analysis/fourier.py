@@ -14,6 +14,10 @@ BLOCK = 2**20  # pairs that a direct sum holds in memory at once
 LARGEST_GRID = 2e8  # cells, for the non-uniform FFT's work array
 _precision = ContextVar("precision", default=PRECISION)
 
+# Until glibc has freed a block this large, it returns a transform's work arrays to the system after each call,
+# and faulting them in again takes a fifth of the time.
+np.empty(2**24, np.uint8)
+
 
 @contextmanager
 def roughly() -> Iterator[None]:

@@ -29,9 +29,9 @@ def sample_table() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "scan.csv"
         write_scan(Scan(poses, np.linspace(26.5e9, 40e9, FREQUENCIES), values), path)
-        ours = processor_seconds(lambda: read_scan(path))
+        ours = min(processor_seconds(lambda: read_scan(path)) for _ in range(3))
         peak = peak_gb() * 1e9  # of the whole process, before pandas has had its turn
-        theirs = processor_seconds(lambda: pd.read_csv(path, comment="#"))
+        theirs = min(processor_seconds(lambda: pd.read_csv(path, comment="#")) for _ in range(3))
     report("rows", values.size)
     report("processor time over that of pandas.read_csv", ours / theirs, at_most=2)
     report("peak memory over the numbers' own size", peak / (8 * COLUMNS * values.size), at_most=5)
