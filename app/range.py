@@ -8,7 +8,7 @@ from typing import Any, Self
 from bluesky.utils import MsgGenerator
 
 from nearfar.analysis.callbacks import LiveFarField, LiveResult
-from nearfar.analysis.documents import describe_setup
+from nearfar.analysis.documents import describe_setup, setup_of
 from nearfar.analysis.errors import InputError, StorageError
 from nearfar.analysis.pattern import Pattern
 from nearfar.analysis.scan import Scan
@@ -95,9 +95,8 @@ class Range:
         if running := [run for run in self.store.parts(ref) if run.status == "running"]:
             raise InputError(f"scan {running[0].scan_id} is still running")
         start, now = next(scan_documents(self.store, ref))[1], self._simulated()
-        if changed := [
-            key for key, text in start.get("simulation", {}).items() if now.get(key, text) != text
-        ]:
+        then = setup_of(start).get("simulation", {})
+        if changed := [key for key, text in then.items() if now.get(key, text) != text]:
             raise InputError(
                 f"simulation.{changed[0]} has changed since scan {start.get('scan_id')}: "
                 "resume it with the same range.toml"
@@ -147,13 +146,11 @@ class Range:
     def _describe(self, md: dict[str, Any]) -> dict[str, Any]:
         """Stock plans, too, record what their analysis needs."""
         robot = self.robot
-        return {
-            "nearfar": describe_setup(
-                robot.aut, robot.name, self.vna.name, robot.probe, robot.position_error
-            ),
-            **({"simulation": self._simulated()} if self.vna.driver.simulated else {}),
-            **md,
-        }
+        setup = md.get("nearfar") or describe_setup(
+            robot.aut, robot.name, self.vna.name, robot.probe, robot.position_error
+        )
+        simulation = self._simulated() if self.vna.driver.simulated else {}
+        return {**md, "nearfar": {**setup, "simulation": simulation}}
 
     def _simulated(self) -> dict[str, str]:
         return {

@@ -49,11 +49,8 @@ def serve(lab: Range, *, host: str = "127.0.0.1", port: int = 8600, browser: boo
                 self.should_exit = True
 
         config = uvicorn.Config(app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2)
-        with (
-            suppress(KeyboardInterrupt),
-            redirect_stdout(StringIO()),
-            _warning(station),
-        ):  # the engine chatters
+        quiet = redirect_stdout(StringIO())  # the engine chatters
+        with suppress(KeyboardInterrupt), quiet, _warning(station):
             Server(config).run([door])
 
 
