@@ -1,6 +1,6 @@
 """The set-up form: its fields, and the scan that they order."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
@@ -163,9 +163,10 @@ class Order:
     def md(self) -> dict[str, str]:
         return {field.key: self.values[field.key] for field in RECORD if self.values[field.key]}
 
-    def check(self, vna: VNA, robot: Robot) -> Preflight:
-        """Set the instruments up for this scan, and plan it."""
+    def check(self, vna: VNA, robot: Robot, interrupt: Callable[[], None] = lambda: None) -> Preflight:
+        """Set the instruments up for this scan, and plan it. `interrupt` may end that by raising."""
         vna.sweep, robot.aut, robot.probe = self.sweep, self.aut, self.probe
+        robot.planner.collisions.interrupt = interrupt
         v = self.values
         try:
             grid = self._grid(robot)
@@ -174,9 +175,9 @@ class Order:
             raise BadFields({key: str(fault)}) from None
         return preflight(vna, robot, grid, skip=v["skip"] == "skip", reference_every=v["reference_every"])
 
-    def rehearse(self, lab: Range, posture: Real) -> Preflight:
+    def rehearse(self, lab: Range, posture: Real, interrupt: Callable[[], None]) -> Preflight:
         """The same on stand-ins, so that a scan under way is not disturbed."""
-        return self.check(VNA(lab.vna.driver), _StandIn(lab.robot, posture))
+        return self.check(VNA(lab.vna.driver), _StandIn(lab.robot, posture), interrupt)
 
     def _grid(self, robot: Robot) -> Grid:
         v, subject = self.values, (self.aut, self.sweep.frequencies[-1])

@@ -58,7 +58,7 @@ class Station:
         self._lock = threading.RLock()
         self._halted, self._go_on, self._closed = threading.Event(), threading.Event(), threading.Event()
         self._aborted = False
-        self._preview = Latest[Preflight]()
+        self._preview = Latest[Preflight](overtake=True)  # a half-typed size can ask for minutes of planning
         self._worker: threading.Thread | None = None
         self._watcher = threading.Thread(target=self._watch, name="arm watcher", daemon=True)
         lab.robot.confirm = lambda question: self.cleared
@@ -81,7 +81,7 @@ class Station:
             order = Order.read(form, self.lab, poses)
             if state is None:
                 raise InstrumentError(fault or "the arm has not answered yet")
-            return order.rehearse(self.lab, state.joints)
+            return order.rehearse(self.lab, state.joints, self._preview.give_up)
 
         return self._preview.get((form, poses, self.tasks_done, state is None, fault), rehearse)
 

@@ -1,5 +1,6 @@
 """Whether postures, and the straight joint moves between them, keep the clearance."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -24,10 +25,14 @@ def segment_distance(a: Real, b: Real, c: Real, d: Real) -> Real:
 
 
 class Collisions:
-    """Checks an arm's capsules against its cell and against each other."""
+    """Checks an arm's capsules against its cell and against each other.
+
+    `interrupt` is called before each block of postures, and can end a long check by raising.
+    """
 
     def __init__(self, arm: Arm) -> None:
         self.arm, self.cell = arm, arm.cell
+        self.interrupt: Callable[[], None] = lambda: None
         capsules = arm.capsules
         self._link = np.array([c.link for c in capsules])
         self._radius = np.array([c.radius for c in capsules])
@@ -103,6 +108,7 @@ class Collisions:
 
     def _gaps(self, joints: Real) -> Real:
         """(N, capsules, hazards), in the order of `_hazards`."""
+        self.interrupt()
         ends, solids = self._place(joints), len(self.cell.obstacles)
         gaps = np.full((*ends.shape[:2], len(self._hazards)), np.inf)
         beads = ends[:, :, :1] + np.linspace(0, 1, 6)[:, None] * (ends[:, :, 1:] - ends[:, :, :1])

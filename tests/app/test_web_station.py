@@ -288,3 +288,13 @@ def test_a_one_port_scan_is_uploaded_with_its_empty_trace(station, reference, tm
 
 def test_a_readers_question_names_the_dialogs_field():
     assert _in_fields("give --distance MM, or --length-unit m") == "give “Distance”, or “Length unit” m"
+
+
+def test_a_huge_preview_gives_way_to_the_next(station):
+    station.form |= {"size": "1600", "step": "8"}
+    assert station.preview() is None
+    huge = station._preview._thread
+    station.form |= SMALL
+    assert len(until(station.preview).poses) == 50
+    huge.join(60)
+    assert not huge.is_alive() and len(station.preview().poses) == 50
