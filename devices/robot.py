@@ -138,7 +138,7 @@ class Robot(Device):
 
     def locate(self) -> Poses:
         """The same as `position`, as `Poses`."""
-        return self._pose(self.state())
+        return self.pose_at(self.state())
 
     def state(self) -> ArmState:
         return self._call(self.driver.state)
@@ -210,11 +210,12 @@ class Robot(Device):
     def _refresh(self) -> None:
         state = self.state()
         for signal, value in zip(
-            self._readings(), (*self._pose(state).table[0].tolist(), np.array(state.joints)), strict=True
+            self._readings(), (*self.pose_at(state).table[0].tolist(), np.array(state.joints)), strict=True
         ):
             signal.update(value)
 
-    def _pose(self, state: ArmState) -> Poses:
+    def pose_at(self, state: ArmState) -> Poses:
+        """The probe in the range frame: from the flange if the controller reports it, else the joints."""
         return self.arm.pose(state.joints) if state.flange is None else self.arm.pose_of(state.flange)
 
     def _call(self, method: Callable[..., Any], *args: Any) -> Any:

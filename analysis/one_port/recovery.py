@@ -126,7 +126,7 @@ def _offset(values: Complex, noise: float) -> complex:
 
 
 def _smoothed(squares: Complex, noise: float) -> tuple[Complex, Real]:
-    """Without the parts of the spectrum that hold only noise, and the noise left in each.  The root would spread it."""
+    """Without the parts of the spectrum that hold only noise, and the noise left in each. The root would spread it."""
     spectrum = fft.dctn(squares, axes=(1, 2), norm="ortho")
     power = ndimage.uniform_filter(abs(spectrum) ** 2, (1, 5, 5))
     gain = np.maximum(1 - 1.5 * noise**2 / np.maximum(power, 1e-300), 0)

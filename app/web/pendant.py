@@ -28,10 +28,8 @@ class Pendant:
     @property
     def pose(self) -> Poses | None:
         """At the station's latest reading."""
-        state, arm = self._station.state, self._robot.arm
-        if state is None:
-            return None
-        return arm.pose(state.joints) if state.flange is None else arm.pose_of(state.flange)
+        state = self._station.state
+        return None if state is None else self._robot.pose_at(state)
 
     def go_to(self, pose: Poses) -> None:
         self._station.move(lambda: self._robot.planner.path_to_pose(self._robot.posture(), pose))
