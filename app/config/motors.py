@@ -19,7 +19,7 @@ _Upper = BeforeValidator(lambda value: value.upper() if isinstance(value, str) e
 
 
 class MotorSection(BaseModel):
-    """See docs/axes.md. `Motors.make` turns it into an ophyd motor."""
+    """See docs/how-to/axes.md. `Motors.make` turns it into an ophyd motor."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 

@@ -39,7 +39,7 @@ _PLACES = {
     "lift": 'motion = "linear"\ncarries = "probe"\ndirection = [0, 1, 0]\n',
 }
 _FIRST_AXIS = """\
-driver = "simulated"         # or grbl, marlin, epics or ophyd: docs/axes.md
+driver = "simulated"         # or grbl, marlin, epics or ophyd: docs/how-to/axes.md
 # address = "COM3"
 # letter = "X"
 zero = 0                     # what the motor reads at the axis's zero; `nearfar align` finds it

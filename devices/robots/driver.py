@@ -37,7 +37,7 @@ class ArmState(MachineState):
 
 
 class RobotDriver(MotionDriver):
-    """One arm's controller. Subclass it to add an arm: see docs/robots.md.
+    """One arm's controller. Subclass it to add an arm: see docs/how-to/robots.md.
 
     Failures are `InstrumentError`s that say what happened, and no method clears a safety stop. `Robot` never
     calls two methods at once, so each must return promptly: `halt` waits its turn.

@@ -19,7 +19,7 @@ WATCHDOG = 1.0  # seconds without a word in mid-move, after which the controller
 SILENCE = 2.0  # seconds without a reply, after which the link is lost
 FULL_RAMP = 0.15  # seconds to top speed at 100 % acceleration: an estimate
 # Homing turns each joint out and back, from angles that the arm knows only to about 2 degrees until then.
-# The figures have not been confirmed; see docs/robots.md.
+# The figures have not been confirmed; see docs/how-to/robots.md.
 HOMING_TURN = np.radians(np.array([3.6, 3.6, 3.6, 7.2, 7.2, 12]) + 2)
 RESUME = "then clear and resume motion in the MecaPortal"
 

@@ -91,7 +91,7 @@ class Sweep:
 
 
 class VNADriver(ABC):
-    """One analyser, or any other receiver. Subclass it to add one: see docs/receivers.md.
+    """One analyser, or any other receiver. Subclass it to add one: see docs/how-to/receivers.md.
 
     Failures are `InstrumentError`s that say what happened. Calls never overlap, except for `interrupt`.
 

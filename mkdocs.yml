@@ -1,0 +1,43 @@
+site_name: nearfar
+site_description: The manual of nearfar, a robotic antenna measurement range
+
+nav:
+  - Tutorial:
+      - tutorial/first-scan.md
+  - How-to:
+      - Measure:
+          - how-to/scans.md
+          - how-to/spherical-scans.md
+          - how-to/one-port.md
+          - how-to/magnitudes.md
+          - how-to/calibration.md
+          - how-to/simulation.md
+          - how-to/web.md
+          - how-to/shell.md
+      - Analyse:
+          - how-to/gating.md
+          - how-to/gain.md
+          - how-to/diagnostics.md
+          - how-to/comparing.md
+      - Connect hardware:
+          - how-to/lab.md
+          - how-to/robots.md
+          - how-to/positioners.md
+          - how-to/axes.md
+          - how-to/vna.md
+          - how-to/receivers.md
+      - Keep data:
+          - how-to/storage.md
+          - how-to/logging.md
+          - how-to/facility.md
+  - Theory:
+      - theory/methods.md
+      - theory/spherical-waves.md
+      - theory/sources.md
+      - theory/uncertainty.md
+      - theory/sampling.md
+  - Reference:
+      - reference/formats.md
+      - reference/validation.md
+      - reference/benchmarks.md
+      - reference/architecture.md
