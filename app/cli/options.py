@@ -10,13 +10,19 @@ import numpy as np
 import typer
 
 from nearfar.analysis.core.arrays import Real
-from nearfar.analysis.core.declaration import typed_numbers
+from nearfar.analysis.core.declaration import Setting, typed_numbers
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.frames import Tilt
 
 
 def option(*names: str, metavar: str | None = None, help: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+def declared_option(setting: Setting, *names: str) -> Any:
+    """The annotation that makes a flag of a declared setting. Its value is the text as typed."""
+    text = setting.help + (f" In {setting.unit.replace(',', ' and ')}." if setting.unit else "")
+    return Annotated[str | None, option(*names, metavar="|".join(setting.words) or setting.form, help=text)]
 
 
 Command = Callable[..., None]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, make_dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,8 +11,10 @@ import numpy as np
 
 import nearfar
 from nearfar.analysis import InputError, Pattern, ReadOptions, Scan, read_pattern, read_scan
-from nearfar.analysis.core.units import GHZ, MM
-from nearfar.cli.options import band_of, numbers, option
+from nearfar.analysis.core.units import GHZ
+from nearfar.analysis.formats.scans.options import DECLARED, typed_options
+from nearfar.cli.options import band_of, declared_option, numbers, option
+from nearfar.cli.output import flag
 
 MAX_FREQUENCIES = 10**6  # chosen, far above any analyser's
 
@@ -22,8 +24,17 @@ def is_run(source: str) -> bool:
     return bool(re.fullmatch(r"last|[0-9a-f-]+", source, re.IGNORECASE)) and not Path(source).exists()
 
 
+# A flag for each reading option. --freq also chooses among a file's frequencies, so it is declared below.
+FLAGS = [name for name in DECLARED if name != "frequencies"]
+DeclaredFlags: Any = make_dataclass(
+    "DeclaredFlags",
+    [(name, declared_option(DECLARED[name], flag(name)), field(default=None)) for name in FLAGS],
+    kw_only=True,
+)
+
+
 @dataclass(kw_only=True)
-class ReadFlags:
+class ReadFlags(DeclaredFlags):
     """What a file may leave unsaid."""
 
     freq: Annotated[
@@ -32,36 +43,6 @@ class ReadFlags:
     ] = None
     others: Annotated[
         list[Path] | None, option("--with", metavar="FILE", help="Another polarisation or frequency.")
-    ] = None
-    polarisation: Annotated[
-        str | None,
-        option(metavar="x|y|theta|phi|DEG[,...]", help="The probe's, for each file or set of values."),
-    ] = None
-    distance: Annotated[
-        float | None, option(metavar="MM", help="From the aperture to the plane, or the sphere's radius.")
-    ] = None
-    origin: Annotated[
-        str | None, option(metavar="X,Y,Z|centre", help="The aperture's centre in the file's frame, in mm.")
-    ] = None
-    length_unit: Annotated[str | None, option(metavar="m|cm|mm|in", help="Of the file's positions.")] = None
-    frequency_unit: Annotated[
-        str | None, option("--freq-unit", metavar="Hz|MHz|GHz", help="Of the file's frequencies.")
-    ] = None
-    angle_unit: Annotated[str | None, option(metavar="deg|rad", help="Of the file's theta and phi.")] = None
-    phase_unit: Annotated[str | None, option(metavar="deg|rad", help="Of the file's phases.")] = None
-    magnitude: Annotated[str | None, option(metavar="dB|linear", help="The file's magnitudes.")] = None
-    time_convention: Annotated[
-        str | None, option(metavar="+jwt|-jwt", help="The file's time factor. A VNA's is +jwt.")
-    ] = None
-    columns: Annotated[
-        str | None,
-        option(metavar="NAME,...", help="Name the columns (x,y,-,re,im), or rename some (A=x,B=y)."),
-    ] = None
-    axes: Annotated[
-        str | None, option(metavar="y,x", help="What each axis of a MATLAB array runs along.")
-    ] = None
-    parameter: Annotated[
-        str | None, option(metavar="S21", help="Which to take, if the file has several.")
     ] = None
     options_file: Annotated[
         Path | None, option("--options", metavar="TOML", help="Reading options that `inspect` saved.")
@@ -82,11 +63,8 @@ class ReadFlags:
     @cached_property
     def options(self) -> ReadOptions:
         """Those given here, over those of --options."""
-        given: dict[str, Any] = {f.name: getattr(self, f.name) for f in fields(ReadOptions)}
-        if self.distance is not None:
-            given["distance"] = self.distance * MM
-        if self.origin is not None and not self.origin.isalpha():
-            given["origin"] = numbers("--origin", self.origin, 3) * MM
+        given = typed_options({name: getattr(self, name) for name in FLAGS})
+        given["frequencies"] = self.frequencies
         saved = ReadOptions.load(self.options_file) if self.options_file else ReadOptions()
         return replace(saved, **{name: value for name, value in given.items() if value is not None})
 

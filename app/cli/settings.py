@@ -3,11 +3,11 @@
 import functools
 import inspect
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Any
 
 import nearfar
 from nearfar.analysis.core.settings import DECLARED, Settings
-from nearfar.cli.options import Command, option, with_parameters
+from nearfar.cli.options import Command, declared_option, with_parameters
 from nearfar.cli.reading import is_run
 
 
@@ -31,7 +31,5 @@ def with_settings(function: Command) -> Command:
 
 
 def _flag(name: str) -> inspect.Parameter:
-    declared = DECLARED[name]
-    text = declared.help + (f" In {declared.unit.replace(',', ' and ')}." if declared.unit else "")
-    flag = Annotated[str | None, option(metavar="|".join(declared.words) or declared.form, help=text)]
+    flag = declared_option(DECLARED[name])
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)

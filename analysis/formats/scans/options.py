@@ -2,14 +2,15 @@
 
 import json
 import tomllib
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
 
+from nearfar.analysis.core.declaration import UNITS, Setting
 from nearfar.analysis.core.errors import InputError
-from nearfar.analysis.core.units import GHZ, MM
 from nearfar.analysis.formats.atomic import replacing
 from nearfar.analysis.formats.tables import check_format
 from nearfar.analysis.formats.text import HERTZ, open_text
@@ -18,16 +19,56 @@ FORMAT = 1
 LARGEST_OPTIONS = 2**20  # characters; chosen, far above any real file
 LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "mil": 2.54e-5, "ft": 0.3048}
 ANGLES = {"deg": np.pi / 180, "rad": 1.0}
-CHOICES = {
-    "length_unit": tuple(LENGTHS),
-    "frequency_unit": tuple(HERTZ),
-    "angle_unit": tuple(ANGLES),
-    "phase_unit": tuple(ANGLES),
-    "magnitude": ("db", "linear"),
-    "time_convention": ("+jwt", "-jwt"),
+
+
+def _words(label: str, help: str, form: str) -> Setting:
+    return Setting(None, label, help, form=form, types=(str,))
+
+
+def _origin(text: str) -> Any:
+    return text if text.isalpha() else Setting(None, "", "", "mm", "X,Y,Z").read("origin", text)
+
+
+# What people are shown of each field of `ReadOptions`: the command's flags and the page's form follow from it.
+DECLARED = {
+    "field": Setting(None, "Field", "What a table of angles holds.", choices=("near", "far")),
+    "frequencies": Setting(None, "Frequencies", "For a file that names none.", "GHz", "F,..."),
+    "polarisation": _words(
+        "Polarisation", "The probe's, for each file or set of values.", "x|y|theta|phi|DEG[,...]"
+    ),
+    "distance": Setting(
+        None, "Distance", "From the aperture to the plane, or the sphere's radius.", "mm", "MM"
+    ),
+    "step": Setting(None, "Step", "Along x and y, for values with no coordinates.", "mm", "MM,..."),
+    "origin": Setting(
+        None,
+        "Origin",
+        "The aperture's centre in the file's frame.",
+        "mm",
+        "X,Y,Z|centre",
+        (),
+        (str,),
+        parse=_origin,
+    ),
+    "length_unit": Setting(None, "Length unit", "Of the file's positions.", choices=tuple(LENGTHS)),
+    "frequency_unit": Setting(None, "Frequency unit", "Of the file's frequencies.", choices=tuple(HERTZ)),
+    "angle_unit": Setting(None, "Angle unit", "Of the file's theta and phi.", choices=tuple(ANGLES)),
+    "phase_unit": Setting(None, "Phase unit", "Of the file's phases.", choices=tuple(ANGLES)),
+    "magnitude": Setting(None, "Magnitude", "The scale of the file's magnitudes.", choices=("db", "linear")),
+    "time_convention": Setting(
+        None, "Time convention", "The file's time factor. A VNA's is +jwt.", choices=("+jwt", "-jwt")
+    ),
+    "columns": _words("Columns", "Name the columns (x,y,-,re,im), or rename some (A=x,B=y).", "NAME,..."),
+    "axes": _words("Axes", "What each axis of an array runs along.", "y,x"),
+    "parameter": _words("Parameter", "Which to take, if the file has several.", "S21"),
 }
+CHOICES = {name: setting.choices for name, setting in DECLARED.items() if setting.choices}
 # The key in a saved file, and the unit there, of each option that has one.
-SAVED_AS = {"frequencies": ("freq_ghz", GHZ), "distance": ("distance_mm", MM), "origin": ("origin_mm", MM)}
+SAVED_AS = {
+    name: ("freq_ghz" if name == "frequencies" else f"{name}_{setting.unit}", UNITS[setting.unit][0])
+    for name, setting in DECLARED.items()
+    if setting.unit
+}
 
 
 @dataclass(frozen=True)
@@ -55,6 +96,10 @@ class ReadOptions:
         What each axis of a MATLAB array runs along, such as ("y", "x").
     parameter
         The S-parameter to take where there are several.
+    step
+        Between the samples of a plane that has no coordinates, in metres: one length, or one each for x and y.
+    field
+        "near" or "far": what a table over angles holds.
     """
 
     frequencies: tuple[float, ...] | None = None
@@ -70,6 +115,8 @@ class ReadOptions:
     columns: tuple[str, ...] | None = None
     axes: tuple[str, ...] | None = None
     parameter: str | None = None
+    step: tuple[float, ...] | None = None
+    field: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():
@@ -133,6 +180,11 @@ class ReadOptions:
             raise InputError(f"{path} does not hold reading options: {fault}") from None
 
 
+def typed_options(texts: Mapping[str, str | None]) -> dict[str, Any]:
+    """Keywords of `ReadOptions` from what people type, in mm and GHz. Blanks are left out."""
+    return {name: DECLARED[name].read(name, text) for name, text in texts.items() if text and text.strip()}
+
+
 def _checked(name: str, value: Any) -> Any:
     if name in CHOICES:
         if (text := str(value).strip().lower()) not in CHOICES[name]:
@@ -149,6 +201,8 @@ def _checked(name: str, value: Any) -> Any:
     if name == "origin":
         if len(values) != 3:
             raise InputError("`origin=` takes x, y and z, or 'centre'")
+    elif name == "step" and len(values) > 2:
+        raise InputError("`step=` takes one length, or one each for x and y")
     elif values.min() <= 0 or (name == "distance" and len(values) > 1):
         raise InputError(f"`{name}=` must be {'one positive length' if name == 'distance' else 'positive'}")
     return float(values[0]) if name == "distance" else tuple(values.tolist())
