@@ -10,6 +10,7 @@ from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.findings import Finding
 from nearfar.analysis.core.gate import Gate
 from nearfar.analysis.core.probes import Probe
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.settings import DECLARED, Method, Settings, described, documents_settings
 from nearfar.analysis.corrections.background import subtract_background
@@ -51,7 +52,8 @@ def transform(scan: Scan, method: Method = "auto", **settings: Any) -> Pattern:
     ('spherical', 1.76)
     """
     chosen = Settings(method=method, **settings)
-    scan = corrected(scan, **chosen)
+    with working("correcting the samples"):
+        scan = corrected(scan, **chosen)
     return transform_corrected(scan, chosen)
 
 
@@ -68,6 +70,7 @@ vars(transform)["__signature__"] = signature(transform).replace(
 )
 
 
+@working("working out the far field")
 def transform_corrected(scan: Scan, settings: Settings) -> Pattern:
     """The second half of `transform`, for a scan that `corrected` has given."""
     radiate = partial(by_method, settings=settings)

@@ -22,6 +22,7 @@ from nearfar.analysis.core.aut import AUT
 from nearfar.analysis.core.errors import InputError, InstrumentError
 from nearfar.analysis.core.poses import Pose, Poses
 from nearfar.analysis.core.probes import IDEAL, Dipole, Probe
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.units import in_mm
 from nearfar.devices.axes import Axis, Location, Readback
 from nearfar.devices.motion.driver import MachineState, MotionDriver
@@ -243,7 +244,8 @@ class Positioner(Device):
         self._learn_machine()
         start = self.posture()
         at_pose = self._reached is not None and start is self._reached[0]
-        return plan_route(self.planner, poses, start, revisit, park, at_pose)
+        with working("planning the route"):
+            return plan_route(self.planner, poses, start, revisit, park, at_pose)
 
     def path_to(self, target: Target) -> CheckedPath:
         """Plan and check the way from here to one target, without moving.

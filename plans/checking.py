@@ -9,7 +9,7 @@ from bluesky.utils import MsgGenerator
 from nearfar.analysis.core.errors import issue_warning
 from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.core.units import C0
-from nearfar.analysis.stream.documents import CHECKS, ScanBuilder
+from nearfar.analysis.stream.documents import CHECKS, CHOSEN, ScanBuilder
 from nearfar.devices.motion.planner import UnsafeMove
 from nearfar.devices.motion.route import Revisit
 from nearfar.plans.check_poses import choose_checks, strong_rows
@@ -17,8 +17,6 @@ from nearfar.plans.checks import Preflight
 from nearfar.plans.grids import Grid
 from nearfar.plans.steps import Sampler, record
 from nearfar.plans.stubs import Planned, follow
-
-CHOSEN = "check_poses"  # the stream that records the choice, so that a resumed scan keeps to it
 
 
 def take_checks(sampler: Sampler, checked: Preflight, samples: ScanBuilder) -> MsgGenerator[None]:

@@ -12,6 +12,7 @@ from nearfar.analysis import AUT, InputError
 from nearfar.analysis.core.arrays import Index, Mask, Real
 from nearfar.analysis.core.findings import Finding, as_findings
 from nearfar.analysis.core.poses import Pose, Poses, both_ports
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.units import C0, in_mm
 from nearfar.analysis.geometry.region import Region
 from nearfar.devices import VNA, Positioner, Sweep
@@ -165,6 +166,7 @@ class Preflight:
         return "\n  ".join([head, *lines])
 
 
+@working("checking the scan")
 def preflight(
     vna: VNA,
     robot: Positioner,

@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from nearfar.analysis.core.probes import IDEAL
+from nearfar.analysis.core.progress import counted, working
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.settings import Settings, described
 from nearfar.analysis.corrections.gating import AUTOMATIC, MIN_GATED_POINTS, Gate
@@ -28,6 +29,7 @@ from nearfar.analysis.plots.uv import plot_uv
 from nearfar.analysis.transforms.one_port.method import near_field
 
 
+@working("making the figures")
 def result_figures(
     pattern: Pattern,
     scan: Scan | None,
@@ -100,7 +102,8 @@ def save_figures(
         The files.
     """
     figures = result_figures(pattern, scan, frequency, settings=settings, reference=reference)
-    return [save(figure, Path(folder) / f"{name}.png") for name, figure in figures.items()]
+    named = counted(figures.items(), "drawing the figures")
+    return [save(figure, Path(folder) / f"{name}.png") for name, figure in named]
 
 
 def _scan_figures(pattern: Pattern, scan: Scan, frequency: float, settings: Settings) -> dict[str, Figure]:

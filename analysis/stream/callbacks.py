@@ -11,6 +11,7 @@ import numpy as np
 from bluesky.callbacks import CallbackBase
 
 from nearfar.analysis.core.errors import InputError
+from nearfar.analysis.core.progress import unseen, working
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.settings import Settings, documents_settings
 from nearfar.analysis.pattern.pattern import Pattern
@@ -113,7 +114,8 @@ class LiveFarField(CallbackBase):
             The latest, if there has been one.
         """
         if self._worker and self._ended.is_set():
-            self._worker.join(timeout)
+            with working("finishing the analysis"):
+                self._worker.join(timeout)
         return self.result
 
     def __call__(self, name: str, doc: Any, validate: bool = False) -> tuple[str, Any]:
@@ -155,16 +157,20 @@ class LiveFarField(CallbackBase):
             if len(builder) == seen and not final:
                 continue
             seen, began = len(builder), time.thread_time()
-            scan, pattern, problem = _analyse(builder, settings, final)
-            if scan and pattern:
-                progress += ((len(scan), pattern.directivity_dbi()),)
-            self.result = result = LiveResult(uid, settings, scan, pattern, problem, progress, final)
-            for listener in self._listeners:
-                try:
-                    listener(result)
-                except Exception:
-                    log.exception("a listener to the live analysis failed")
+            with unseen(not final):
+                scan, pattern, problem = _analyse(builder, settings, final)
+                if scan and pattern:
+                    progress += ((len(scan), pattern.directivity_dbi()),)
+                self._publish(LiveResult(uid, settings, scan, pattern, problem, progress, final))
             rest = max(self.interval, (time.thread_time() - began) * (1 / DUTY - 1))
+
+    def _publish(self, result: LiveResult) -> None:
+        self.result = result
+        for listener in self._listeners:
+            try:
+                listener(result)
+            except Exception:
+                log.exception("a listener to the live analysis failed")
 
 
 def _analyse(

@@ -25,6 +25,7 @@ from nearfar.analysis.stream.foreign import MAPPING, RunMapping, translated
 Document: TypeAlias = Mapping[str, Any]
 FORMAT = 1  # of the start document's "nearfar" entry and of the streams' keys
 CHECKS = "checks"  # the stream of the samples at check poses
+CHOSEN = "check_poses"  # the stream that records their choice, so that a resumed scan keeps to it
 CALIBRATION = "calibration"  # the stream of a calibration's traces
 LASTING = ("simulation-mismatch",)  # the preflight's findings that the samples could not give again
 BY_FREQUENCY = ("drift", "background", "check_trace")  # the arrays of an imported scan that run over the band

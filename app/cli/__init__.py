@@ -36,6 +36,7 @@ from nearfar.cli import (
 )
 from nearfar.cli.options import Command
 from nearfar.cli.output import flag, say, warn
+from nearfar.cli.status import showing_status
 
 app = typer.Typer(
     help="A robotic antenna measurement range. Lengths are in mm, frequencies in GHz and angles in degrees.",
@@ -115,6 +116,8 @@ def _common(
 ) -> None:
     if context.invoked_subcommand != "shell":
         context.with_resource(wording(flag))
+    if context.invoked_subcommand not in ("shell", "web"):  # which show it themselves
+        context.with_resource(showing_status("starting"))
     if config:
         os.environ["NEARFAR_CONFIG"] = str(config)
     elif (

@@ -5,7 +5,7 @@ import shlex
 import sys
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,13 @@ from bluesky.utils import MsgGenerator, RunEngineInterrupted
 from IPython import get_ipython
 from IPython.core.error import UsageError
 from IPython.core.magic import Magics, line_magic, magics_class
-from rich.console import Console
 
 from nearfar.analysis.core.errors import NearfarError
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.stream.callbacks import LiveResult
 from nearfar.cli.output import print_summary, print_table
 from nearfar.cli.running import ProgressBar
+from nearfar.cli.status import showing_status
 from nearfar.runtime.range import Range
 from nearfar.store.encoding import Document
 
@@ -34,6 +35,9 @@ def attach(lab: Range) -> None:
     shell.register_magics(RangeMagics(shell, lab))
     shell.events.register("pre_run_cell", lambda cell: lab.logbook.write(f"typed: {cell.raw_cell}"))
     shell.events.register("post_run_cell", lambda _: lab.save_metadata())
+    status = ExitStack()  # only while a cell runs, or it would be drawn over the prompt
+    shell.events.register("pre_run_cell", lambda _: status.enter_context(showing_status()))
+    shell.events.register("post_run_cell", lambda _: status.close())
     logging.getLogger("bluesky").addHandler(logging.NullHandler())  # IPython shows the same traceback
 
     def show_message(_: Any, *fault: Any, **__: Any) -> None:
@@ -155,7 +159,7 @@ class ScanReport:
     def __init__(self, lab: Range) -> None:
         self._lab = lab
         self._names: dict[str, str] = {}  # of the runs, by uid
-        self._bar, self._has_ended_well = ProgressBar(lab, "Scan", redirect_stdout=True), False
+        self._bar, self._has_ended_well = ProgressBar(lab), False
         self._results: deque[LiveResult] = deque()
         lab.live.listen(lambda result: self._results.append(result) if result.final else None)
 
@@ -179,8 +183,7 @@ class ScanReport:
             self._bar.close()
         if self._has_ended_well:
             self._has_ended_well = False
-            waiting = Console(stderr=True).status("The far field (Ctrl-C leaves it to the background)")
-            with suppress(KeyboardInterrupt), waiting:
+            with suppress(KeyboardInterrupt), working("waiting (Ctrl-C leaves this to the background)"):
                 self._lab.live.wait()
             self._print_results()
 

@@ -5,8 +5,8 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Callable
-from contextlib import redirect_stdout
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, redirect_stdout
 from dataclasses import asdict
 from io import StringIO
 from pathlib import Path
@@ -14,52 +14,53 @@ from typing import Any
 
 import typer
 from bluesky.utils import RunEngineInterrupted
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TextColumn
 
 from nearfar.analysis.core.errors import InputError, NearfarError
+from nearfar.analysis.core.progress import Task, clock, working
+from nearfar.analysis.stream.counter import RunCounter
 from nearfar.cli.output import print_json, print_summary, say, warn
 from nearfar.runtime.range import Range
 
 
 class ProgressBar:
-    """Counts a run's samples and shows its live directivity. `start` is that run's start document."""
+    """Reports a run as a task, with the time left and its live directivity. Call it with the documents."""
 
-    def __init__(self, lab: Range, label: str = "scan", redirect_stdout: bool = False) -> None:
-        self._lab, self._label, self._redirect = lab, label, redirect_stdout
-        self.start: dict[str, Any] = {}
-        self._primary: set[str] = set()
-        self._bar: Progress | None = None
+    def __init__(self, lab: Range) -> None:
+        self._lab, self._counter = lab, RunCounter()
+        self._shown = ExitStack()
+        self._task: Task | None = None
+
+    @property
+    def start(self) -> Mapping[str, Any]:
+        """The latest run's start document."""
+        return self._counter.start
 
     def __call__(self, name: str, doc: dict[str, Any]) -> None:
         if name == "start":
-            self.start = doc
-        elif name == "descriptor" and doc.get("name") == "primary":
-            self._primary.add(doc["uid"])
-        elif name == "event" and doc["descriptor"] in self._primary:
-            self._advance(doc["seq_num"])
-        elif name == "stop":
+            self._counter = RunCounter()
+        before = self._counter.done
+        self._counter(name, doc)
+        if name == "stop":
             self.close()
+        elif name == "start" or self._counter.done != before:
+            self._advance()
 
     def close(self) -> None:
         """Take the bar away. A further sample brings it back."""
-        bar, self._bar = self._bar, None
-        if bar:
-            bar.update(self._task, live="")
-            bar.stop()
+        self._task = None
+        self._shown.close()
+        self._counter.pause()
 
-    def _advance(self, count: int) -> None:
-        if self._bar is None:  # only now, or it would hide the question before the first move
-            columns = *Progress.get_default_columns(), MofNCompleteColumn(), TextColumn("{task.fields[live]}")
-            console, redirect = Console(stderr=True), self._redirect
-            self._bar = Progress(*columns, console=console, redirect_stdout=redirect, refresh_per_second=4)
-            title, total = f"{self._label} {self.start['scan_id']}", self.start.get("num_points")
-            self._task = self._bar.add_task(title, total=total, completed=count, live="")
-            self._bar.start()
-        result = self._lab.live.result
+    def _advance(self) -> None:
+        counter, result = self._counter, self._lab.live.result
+        task = self._task = self._task or self._shown.enter_context(working(f"scan {self.start['scan_id']}"))
         progress = result.progress if result and result.uid == self.start["uid"] else ()
-        live = f"{progress[-1][1]:.1f} dBi so far" if progress else ""
-        self._bar.update(self._task, completed=count, live=live)
+        notes = (
+            counter.stage,
+            "" if counter.remaining is None else f"{clock(counter.remaining)} left",
+            f"{progress[-1][1]:.1f} dBi so far" if progress else "",
+        )
+        task.done, task.total, task.note = counter.done, counter.total, ", ".join(filter(None, notes))
 
 
 def run_plan(lab: Range, start: Callable[[], Any], said: list[str] | None = None) -> None:
@@ -133,7 +134,7 @@ def report(lab: Range, as_json: bool, plots: Path | None = None) -> None:
         print_json(asdict(run) | {"warnings": [result.problem]})
 
 
-def _way_on(start: dict[str, Any]) -> str:
+def _way_on(start: Mapping[str, Any]) -> str:
     if not start:
         return "Nothing was measured."
     if start.get("plan_name") == "calibrate":

@@ -8,6 +8,7 @@ import numpy as np
 
 from nearfar.analysis import Pattern, Scan
 from nearfar.analysis.core.errors import StorageError, issue_warning
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.evaluation.verdict import Calibration
 from nearfar.analysis.stream.calibration import calibration_of
 from nearfar.analysis.stream.documents import Document, ScanBuilder
@@ -42,6 +43,7 @@ def scan_documents(store: Store, ref: Ref, without: str = "") -> Iterator[tuple[
             yield from store.documents(run)
 
 
+@working("reading the run")
 def read_run(ref: Ref = "last", store: Store | None = None) -> Scan:
     """Read a stored scan from its journals. A resumed one comes whole.
 
@@ -78,6 +80,7 @@ def read_calibration(ref: Ref = "last", store: Store | None = None) -> Calibrati
     return calibration_of(ScanBuilder.of(scan_documents(store or open_store(), ref)))
 
 
+@working("storing the far field")
 def keep_result(store: Store, ref: Ref, pattern: Pattern) -> None:
     """Store a pattern's settings, figures and a table of its field with the run that it came from, or warn."""
     theta, phi = pattern.grid(*STORED_STEPS)

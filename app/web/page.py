@@ -8,6 +8,7 @@ from typing import Protocol
 
 from nicegui import ui
 
+from nearfar.analysis.core.progress import clock, describe, under_way
 from nearfar.web import theme
 from nearfar.web.library import Library
 from nearfar.web.measure_view import MeasureView
@@ -16,7 +17,7 @@ from nearfar.web.results_view import ResultsView
 from nearfar.web.robot_view import RobotView
 from nearfar.web.setup_view import SetupView
 from nearfar.web.station import Station
-from nearfar.web.widgets import Changes, ClearCellDialog, box, clock
+from nearfar.web.widgets import Changes, ClearCellDialog, box
 
 TITLES = {"setup": "Set up", "robot": "Robot", "measure": "Measure", "results": "Results"}
 FORMS = ("setup", "results")
@@ -24,6 +25,7 @@ TICK = 0.25  # seconds
 SCAN_TICK = 1.0  # for counters that never rest: each change has the browser lay the page out again
 DUTY = 0.08  # the share of the time that drawing may take while the arm moves, in the server and the browser
 LONGEST_REST = 15.0
+SLOW = 0.5  # seconds; chosen: quicker work is not shown
 DRAWN = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(() => done(1))))"
 STOP = """() => fetch('/stop', {method: 'POST'}).then(answer => { if (!answer.ok) throw answer })
     .catch(() => alert('Stop did not reach nearfar. Use the emergency stop.'))"""
@@ -123,7 +125,10 @@ class Header:
         if station.in_scan and (left := progress.remaining) is not None:
             share = 100 * progress.done // progress.total
             self._status.text = f"Scan {progress.start['scan_id']}: {share} %, {clock(left)} left"
+        elif station.in_scan and progress.stage and not progress.ended:
+            self._status.text = f"Scan {progress.start['scan_id']}: {progress.stage}"
+        elif station.link_fault:
+            self._status.text = "No link to the positioner"
         else:
-            self._status.text = (
-                "No link to the positioner" if station.link_fault else "The last task failed" * station.failed
-            )
+            slow = [task for task in under_way() if time.monotonic() - task.began > SLOW]
+            self._status.text = describe(slow) or "The last task failed" * station.failed

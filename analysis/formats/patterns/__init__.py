@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from nearfar.analysis.core.errors import InputError, NearfarWarning, issue_warning
 from nearfar.analysis.core.frames import direction
 from nearfar.analysis.core.measured_probe import MeasuredProbe
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.formats.atomic import Writer, writer_for
 from nearfar.analysis.formats.patterns import binary, cst, cut, feko, hfss, lines, sph, table
 from nearfar.analysis.formats.patterns.contents import Contents, Samples
@@ -49,6 +50,7 @@ def is_pattern_file(path: str | Path) -> bool:
         return False
 
 
+@working("reading the pattern")
 def read_pattern(path: str | Path, frequencies: ArrayLike | None = None) -> Pattern:
     """Read a far field from a file.
 
@@ -93,6 +95,7 @@ def read_probe_pattern(path: str | Path) -> MeasuredProbe:
     return MeasuredProbe(label, pattern.frequencies, towards, np.array(fields))
 
 
+@working("writing the pattern")
 def write_pattern(
     pattern: Pattern, path: str | Path, theta_step: float | None = None, phi_step: float | None = None
 ) -> None:

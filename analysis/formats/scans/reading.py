@@ -9,6 +9,7 @@ import numpy as np
 
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.poses import Poses
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.formats.scans.assemble import assemble
 from nearfar.analysis.formats.scans.options import ReadOptions
@@ -55,6 +56,7 @@ def read_scan(paths: Paths, **options: Any) -> Scan:
     return log.scan
 
 
+@working("reading the samples")
 def examine(paths: Paths, options: ReadOptions) -> ReadLog:
     """What can be made of the files, and what is still to be asked."""
     log = ReadLog()

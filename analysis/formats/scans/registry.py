@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from nearfar.analysis.core.errors import InputError
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.formats.atomic import Writer, writer_for
 from nearfar.analysis.formats.patterns import TEXT_READERS
@@ -50,6 +51,7 @@ def reader_for(path: Path) -> Reader:
     return reader
 
 
+@working("writing the samples")
 def write_scan(scan: Scan, path: str | Path) -> None:
     """Write near-field samples to a file, whole or not at all.
 
