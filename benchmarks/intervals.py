@@ -98,7 +98,8 @@ def beam_holds(antenna, pattern, row):
     for figure in BEAM:
         if true_row[figure] is not None and (interval := row[INTERVALS[figure][0]]):
             low = -np.inf if interval[0] is None else interval[0]
-            held[figure] = bool(low <= true_row[figure] <= interval[1])
+            high = np.inf if interval[1] is None else interval[1]
+            held[figure] = bool(low <= true_row[figure] <= high)
     apart = np.arccos(min(truth.peak().direction @ pattern.peak().direction, 1))
     if row["peak_error_deg"] is not None:
         held["direction"] = bool(np.degrees(apart) <= row["peak_error_deg"])

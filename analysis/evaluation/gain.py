@@ -15,7 +15,8 @@ from nearfar.analysis.core.findings import Finding, as_findings, reported
 from nearfar.analysis.core.units import C0, ETA, GHZ, db10, in_ghz
 from nearfar.analysis.formats.text import find_table
 from nearfar.analysis.pattern.budget import STANDARD
-from nearfar.analysis.pattern.pattern import Pattern, along_band, budget_at
+from nearfar.analysis.pattern.pattern import Pattern
+from nearfar.analysis.pattern.summary import along_band, budget_at
 
 # One value for the whole band, or frequencies (Hz) and values, which are interpolated.
 Curve: TypeAlias = complex | tuple[ArrayLike, ArrayLike]

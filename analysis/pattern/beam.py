@@ -1,25 +1,27 @@
-"""The shape of a beam, read from cuts that fan out from its peak."""
+"""The figures of merit of a beam, and bounds on those that the edge of the valid region cuts."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from nearfar.analysis.core.arrays import Real
 from nearfar.analysis.core.aut import Polarisation
 from nearfar.analysis.core.frames import axes_about, direction, unit
-from nearfar.analysis.core.units import db10, db20
+from nearfar.analysis.core.units import ETA, db10, db20
 from nearfar.analysis.geometry.region import Region
-from nearfar.analysis.pattern.directivity import Peak, Radiator, climb, degree, intensity
+from nearfar.analysis.pattern.directivity import Peak, Radiator, degree, intensity, quadrature
+from nearfar.analysis.pattern.lobes import Top, highest_lobes
 from nearfar.analysis.pattern.polarisation import axial_ratio, co_cross
 
-LOBE_DIP = 1.12  # chosen, 0.5 dB: a shallower ripple is part of the lobe that it sits on
-PER_LOBE, WIDEST_STEP = (
-    3,
-    np.radians(1),
-)  # chosen: samples along a cut to the narrowest lobe, and their widest spacing
-SPOKES = 18, 45  # chosen: the fewest and the most cuts in a quadrant, 5 and 2 degrees apart
-RIVALS = 8  # chosen: the highest side lobes, which are climbed to their tops
+# Chosen: samples along a cut to the narrowest lobe, and their widest spacing.
+PER_LOBE, WIDEST_STEP = 8, np.radians(0.5)
+HIGHER = 1.05  # chosen, 0.2 dB: a lobe outside the valid region that is higher by less is a twin
+# Chosen: a lobe must fall to this share of its power before the edge. Truncation bends a pattern down there, and
+# made false tops up to 2.5 dB too low on a horn's planar scans.
+FALLEN = 0.5
+BACKWARDS = -0.7  # chosen: the cosine, from boresight, beyond which a beam's planes are laid from behind
 
 
 class HalfPower(NamedTuple):
@@ -37,6 +39,9 @@ class Beam:
     Beamwidths are between the half-power points, in radians, in the AUT's horizontal and vertical planes
     through the peak. Levels are relative to the peak. The axial ratio is at the peak. `edges` are the
     half-power points to the right, up, left and down, and `lobe` is the direction of the highest side lobe.
+
+    `at_least` has a lower bound, under the figure's name, for each that the edge of the valid region cuts. Such a
+    beamwidth or side lobe is itself None. The cross-polar level stays, as the highest inside the valid region.
     """
 
     horizontal_width: float | None
@@ -46,47 +51,91 @@ class Beam:
     axial_ratio_db: float | None
     edges: tuple[HalfPower | None, ...] = field(default=(None,) * 4, repr=False, compare=False)
     lobe: Real | None = field(default=None, repr=False, compare=False)
+    at_least: Mapping[str, float] = field(default_factory=dict, hash=False)
+
+    @property
+    def as_read(self) -> Self:
+        """With the side lobe as high as it was seen to rise, which is the level whose errors are worked out."""
+        return replace(self, side_lobe_db=self.at_least.get("side_lobe_db", self.side_lobe_db))
+
+    @property
+    def co_polar_only(self) -> Self:
+        """Without the figures that need both polarisations."""
+        bounds = {name: bound for name, bound in self.at_least.items() if name != "cross_polar_db"}
+        return replace(self, cross_polar_db=None, axial_ratio_db=None, at_least=bounds)
+
+
+def beam_axes(peak: Real) -> Real:
+    """As columns: horizontal and vertical across a beam, and the beam itself. All are in the AUT's frame."""
+    if peak[2] > BACKWARDS:
+        return axes_about(peak)
+    about_y = np.diag([-1.0, 1.0, -1.0])  # the shortest rotation from +z to -z is about no one axis
+    return about_y @ axes_about(about_y @ peak)
 
 
 def measure_beam(source: Radiator, peak: Peak, region: Region, axes: Real, co: Polarisation) -> Beam:
     """`axes` are the AUT's, and `co` its polarisation."""
-    order = degree(source)
-    step = min(np.pi / (PER_LOBE * order), WIDEST_STEP)
-    offset = np.arange(0, np.pi, step)
-    spokes = 4 * int(np.clip(order // 2, *SPOKES))
-    azimuth = np.linspace(0, 2 * np.pi, spokes, endpoint=False)
-    directions = direction(offset, azimuth[:, None]) @ (axes @ axes_about(peak.direction @ axes)).T
-    valid = region.contains(directions)
-    if not valid[0, 0]:
+    if not region.contains(peak.direction[None])[0]:
         return Beam(None, None, None, None, None)
-    values = source.far_field(directions[valid])
-    level = np.full(valid.shape, np.nan)
+    order, frame = degree(source), axes @ beam_axes(peak.direction @ axes)
+
+    def powers(directions: Real) -> Real:
+        values = source.far_field(directions)
+        cross = co_cross(values @ axes, directions @ axes, co)[1]
+        return np.array([intensity(values), abs(cross) ** 2 / (2 * ETA)]) / peak.intensity
+
+    offset = np.arange(0, np.pi, min(np.pi / (PER_LOBE * order), WIDEST_STEP))
+    spokes = direction(offset, np.pi / 2 * np.arange(4)[:, None]) @ frame.T
+    valid = np.logical_and.accumulate(region.contains(spokes) | (offset == 0), axis=1)
+    level, values = np.full(valid.shape, np.nan), source.far_field(spokes[valid])
     level[valid] = intensity(values) / peak.intensity
+    edges = tuple(_half_power(offset, *spoke) for spoke in zip(level, spokes, strict=True))
 
-    edges = tuple(_half_power(offset, level[i], directions[i]) for i in range(0, spokes, spokes // 4))
-    right, up, left, down = edges
-    co_polar, cross_polar = co_cross(values @ axes, directions[valid] @ axes, co)
+    figures: dict[str, float | None] = dict.fromkeys(("horizontal_width", "vertical_width", "side_lobe_db"))
+    at_least = {}
+    for name, sides in (("horizontal_width", [0, 2]), ("vertical_width", [1, 3])):
+        width = float(sum(edge.offset if (edge := edges[i]) else offset[valid[i]][-1] for i in sides))
+        if all(edges[i] for i in sides):
+            figures[name] = width
+        elif width and not valid[sides].all():
+            at_least[name] = width
 
-    inner = level[:, 1:-1]
-    lobes = (inner >= level[:, :-2]) & (inner >= level[:, 2:])
-    lobes &= inner > LOBE_DIP * np.fmin.accumulate(level, axis=1)[:, 1:-1]
-    side_lobe = lobe = None
-    if lobes.any():
-        starts = directions[:, 1:-1][lobes][np.argsort(-inner[lobes])[:RIVALS]]
-        tops, heights = climb(source, starts, step / 2, region.axis, np.pi)
-        highest = heights[region.contains(tops)].max(initial=0) / peak.intensity
-        side_lobe = float(db10(max(highest, inner[lobes].max())))
-        lobe = starts[0]
-
+    lobe, cross = highest_lobes(powers, order, frame, region)
+    if lobe and (lobe.cut or _may_be_higher(lobe, source, peak, region, offset)):
+        at_least["side_lobe_db"] = float(db10(lobe.level))
+    elif lobe:
+        figures["side_lobe_db"] = float(db10(lobe.level))
+    co_peak = abs(co_cross(values @ axes, spokes[valid] @ axes, co)[0]).max() / np.linalg.norm(values[0])
+    cross_polar_db = float(db20(np.sqrt(cross.level) / max(co_peak, 1e-300)))
+    if cross.cut:
+        at_least["cross_polar_db"] = cross_polar_db
     return Beam(
-        right.offset + left.offset if right and left else None,
-        up.offset + down.offset if up and down else None,
-        side_lobe,
-        float(db20(abs(cross_polar).max() / max(abs(co_polar).max(), 1e-300))),
+        figures["horizontal_width"],
+        figures["vertical_width"],
+        figures["side_lobe_db"],
+        cross_polar_db,
         float(db20(axial_ratio(values[0] @ axes, peak.direction @ axes))),
         edges,
-        lobe,
+        lobe.direction if lobe else None,
+        at_least,
     )
+
+
+def _may_be_higher(lobe: Top, source: Radiator, peak: Peak, region: Region, offset: Real) -> bool:
+    """Whether a lobe has not yet fallen at the valid region's edge, or the field in front beyond it is higher.
+
+    That field is only an estimate, so it gives no figure. `offset` are the steps of a cut, in radians.
+    """
+    away = unit(lobe.direction * (lobe.direction @ peak.direction) - peak.direction)
+    onwards = np.outer(np.cos(offset), lobe.direction) + np.outer(np.sin(offset), away)
+    before_edge = np.logical_and.accumulate(region.contains(onwards))
+    front = quadrature(degree(source), region.axis, np.pi / 2)[0]
+    outside = front[~region.contains(front)]
+    level = intensity(source.far_field(np.vstack([outside, onwards[before_edge]]))) / (
+        lobe.level * peak.intensity
+    )
+    beyond, flank = np.split(level, [len(outside)])
+    return bool((beyond > HIGHER).any() or ((flank > FALLEN).all() and not before_edge.all()))
 
 
 def _half_power(offset: Real, level: Real, directions: Real) -> HalfPower | None:

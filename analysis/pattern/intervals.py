@@ -1,4 +1,4 @@
-"""A summary's intervals as text, so that every table, page and figure shows the same."""
+"""A summary's figures, bounds and intervals as text, so that every table, page and figure shows the same."""
 
 import math
 from collections.abc import Mapping
@@ -17,6 +17,56 @@ INTERVALS = {
     "side_lobe_db": ("side_lobe_interval_db", 1),
     "cross_polar_db": ("cross_polar_interval_db", 1),
 }
+# The key of the lower bound that a figure has where the edge of the valid region cuts it.
+BOUNDS = {
+    "beamwidth_horizontal_deg": "beamwidth_horizontal_at_least_deg",
+    "beamwidth_vertical_deg": "beamwidth_vertical_at_least_deg",
+    "side_lobe_db": "side_lobe_at_least_db",
+    "cross_polar_db": "cross_polar_at_least_db",
+}
+AT_LEAST = ">="
+ON_AXIS_DEG = 0.05  # derived: a theta under this reads 0.0
+NEAR_AXIS_DEG = 1.0  # chosen: a peak this near to the axis is on it, if its own error reaches that far
+
+
+def bound_of(row: Mapping[str, Any], figure: str) -> float | None:
+    return row.get(BOUNDS.get(figure, ""))
+
+
+def is_known(row: Mapping[str, Any], figure: str) -> bool:
+    """Whether a row has the figure, or a bound on it."""
+    return row.get(figure) is not None or bound_of(row, figure) is not None
+
+
+def on_axis(row: Mapping[str, Any]) -> bool:
+    """Whether a row's peak lies so near to the z axis that its phi means nothing."""
+    doubt = min(row.get("peak_error_deg") or 0, NEAR_AXIS_DEG)
+    return bool(90 - abs(row["peak_theta_deg"] - 90) < max(doubt, ON_AXIS_DEG))
+
+
+def figure_text(row: Mapping[str, Any], figure: str, form: str) -> str:
+    """One of a row's figures in a format, or its bound as such. Empty if it has neither."""
+    if (bound := bound_of(row, figure)) is not None:
+        return f"{AT_LEAST} {bound:{form}}"
+    if (value := row.get(figure)) is None:
+        return ""
+    if figure == "peak_phi_deg":
+        return "" if on_axis(row) else format(float(format(value, form)) % 360, form)
+    return format(value, form)
+
+
+def region_text(summary: Mapping[str, Any]) -> str:
+    """Where a result is valid."""
+    (theta, phi), cone = summary["valid_axis_deg"], round(summary["valid_cone_deg"])
+    axis = f"theta {theta:.0f}, phi {round(phi) % 360}" if round(theta) else "the z axis"
+    return "in every direction" if cone == 180 else f"within {cone} degrees of {axis}"
+
+
+def bounds_note(summary: Mapping[str, Any]) -> str:
+    """What a bound means. Empty if there is none."""
+    if all(bound_of(row, figure) is None for row in summary["frequencies"] for figure in BOUNDS):
+        return ""
+    return f"{AT_LEAST} marks a lower bound: the valid region ends too soon, and a wider scan would give the figure."
 
 
 def interval_text(row: Mapping[str, Any], figure: str) -> str:
@@ -32,6 +82,8 @@ def interval_text(row: Mapping[str, Any], figure: str) -> str:
     if isinstance(interval, float):
         return f"within {rounded(interval, True)}"
     low, high = interval
+    if bound_of(row, figure) is not None:
+        return f"over {rounded(low, False)}"
     return (
         f"under {rounded(high, True)}" if low is None else f"{rounded(low, False)} to {rounded(high, True)}"
     )
@@ -51,6 +103,11 @@ def interval_lines(row: Mapping[str, Any], figure: str) -> list[str]:
 
 def minus_signs(numbers: str) -> str:
     return numbers.replace("-", "\N{MINUS SIGN}")
+
+
+def typeset(figure: str) -> str:
+    """A `figure_text` for a page, which has more signs than every terminal has."""
+    return minus_signs(figure).replace(AT_LEAST, "\N{GREATER-THAN OR EQUAL TO}")
 
 
 def directivity_text(row: Mapping[str, Any]) -> str:

@@ -11,27 +11,27 @@ from numpy.typing import ArrayLike
 from nearfar.analysis.core.arrays import Complex, Mask, Real
 from nearfar.analysis.core.aut import AUT, Polarisation
 from nearfar.analysis.core.errors import InputError
-from nearfar.analysis.core.findings import Finding, WithFindings, reported
+from nearfar.analysis.core.findings import WithFindings
 from nearfar.analysis.core.frames import angles, direction, dot, spherical_basis
 from nearfar.analysis.core.scan import Quantity, nearest_frequency
 from nearfar.analysis.core.settings import Settings
-from nearfar.analysis.core.units import GHZ, db10, in_ghz
+from nearfar.analysis.core.units import db10, in_ghz
 from nearfar.analysis.geometry.region import Region
 from nearfar.analysis.pattern import polarisation
 from nearfar.analysis.pattern.beam import Beam, measure_beam
-from nearfar.analysis.pattern.budget import BudgetTerm, budget_summary, terms_of
+from nearfar.analysis.pattern.budget import BudgetTerm, terms_of
 from nearfar.analysis.pattern.dataset import dataset
 from nearfar.analysis.pattern.details import Details
 from nearfar.analysis.pattern.directivity import Peak, Radiator, find_peak
 from nearfar.analysis.pattern.error_model import ErrorModel
 from nearfar.analysis.pattern.polarisation import Basis
-from nearfar.analysis.pattern.uncertainty import Uncertainty, assess, blend
+from nearfar.analysis.pattern.summary import summary_of
+from nearfar.analysis.pattern.uncertainty import Uncertainty, assess
 
 if TYPE_CHECKING:
     import xarray
 
 LARGEST_GRID = 30_000_000  # chosen: directions, whose fields take 1.4 GB
-ASSESSED = 5  # chosen: frequencies at which a summary works the uncertainty out, and interpolates between
 
 
 @dataclass(frozen=True, eq=False)
@@ -299,7 +299,8 @@ class Pattern(WithFindings):
         -------
         Beam
             `horizontal_width` and `vertical_width` in radians, `side_lobe_db`, `cross_polar_db` and
-            `axial_ratio_db`. Each is None if the data do not hold it.
+            `axial_ratio_db`. Each is None if the data do not hold it. `at_least` has a lower bound, by name, for
+            each that the edge of the valid region cuts.
         """
         i, peak = self.index(frequency), self.peak(frequency)
         if i not in self._beams:
@@ -307,7 +308,7 @@ class Pattern(WithFindings):
                 self.sources[i], peak, self.region, self.aut.axes, self.polarisation
             )
         beam = self._beams[i]
-        return beam if self.dual_polarised else replace(beam, cross_polar_db=None, axial_ratio_db=None)
+        return beam if self.dual_polarised else beam.co_polar_only
 
     def uncertainty(self, frequency: float | None = None) -> Uncertainty | None:
         """How far to trust the directivity, the beam and the pattern, by cause.
@@ -330,7 +331,7 @@ class Pattern(WithFindings):
                 self.peak(frequency),
                 self.region,
                 self.reach,
-                self.beam(frequency),
+                self.beam(frequency).as_read,
                 self.aut.axes,
                 self.polarisation,
                 self.settings.back_power,
@@ -353,10 +354,14 @@ class Pattern(WithFindings):
         -------
         (Beam, Beam) or None
             The lower ends and the upper ends, as `beam` gives the figures. A level that may be nothing at all
-            starts at -inf. None for a pattern that was not measured.
+            starts at -inf, and a side lobe that is only a bound ends at +inf. None for a pattern that was not
+            measured.
         """
-        found = self.uncertainty(frequency)
-        return found.beam_interval(self.beam(frequency)) if found else None
+        found, beam = self.uncertainty(frequency), self.beam(frequency)
+        if found is None:
+            return None
+        low, high = found.beam_interval(beam.as_read)
+        return low, replace(high, side_lobe_db=np.inf) if "side_lobe_db" in beam.at_least else high
 
     def error(self, directions: Real, frequency: float | None = None, cross_polar: bool = False) -> Real:
         """The most by which the field may be wrong in each direction, 95 times in 100: the band on a cut.
@@ -397,7 +402,7 @@ class Pattern(WithFindings):
             `side_lobe_db` and `cross_polar_db`. Empty for a pattern that was not measured.
         """
         found = self.uncertainty(frequency)
-        return terms_of(found, self.beam(frequency), self.findings) if found else []
+        return terms_of(found, self.beam(frequency).as_read, self.findings) if found else []
 
     def summary(self) -> dict[str, Any]:
         """Every figure, in the units that people read and ready for JSON.
@@ -408,77 +413,11 @@ class Pattern(WithFindings):
             The "method", the "warnings" and "findings", the valid region, the "budget" at mid-band, and under
             "frequencies" the figures at each.
         """
-        stray = [f for f in self.frequencies if not self.region.contains(self.peak(f).direction)]
-        outside = (
-            [Finding("peak-outside", f"the peak lies outside the valid region at {in_ghz(stray)}")]
-            if stray
-            else []
-        )
-        co, rows = self.polarisation, [self._figures(f) for f in self.frequencies.tolist()]
-        assessed = along_band(self)
-        for frequency, row, found in zip(self.frequencies, rows, assessed, strict=False):
-            row |= found.summary(self.peak(frequency), self.beam(frequency))
-        return {
-            "method": self.method,
-            "reason": self.reason,
-            **reported([*self.findings, *outside]),
-            "polarisation": co if isinstance(co, str) else f"slant {np.degrees(co):.1f} deg",
-            "valid_axis_deg": list(_bearing(self.region.axis)),
-            "valid_cone_deg": round(float(np.degrees(self.region.half_angle)), 2),
-            "not_covered": assessed[0].not_covered if assessed else [],
-            "budget": budget_at(self),
-            "frequencies": rows,
-        }
-
-    def _figures(self, frequency: float) -> dict[str, Any]:
-        peak, beam = self.peak(frequency), self.beam(frequency)
-        theta, phi = _bearing(peak.direction)
-        return {
-            "freq_ghz": round(frequency / GHZ, 9),
-            "directivity_dbi": self.directivity_dbi(frequency),
-            "peak_theta_deg": theta,
-            "peak_phi_deg": phi,
-            "beamwidth_horizontal_deg": beam.horizontal_width and float(np.degrees(beam.horizontal_width)),
-            "beamwidth_vertical_deg": beam.vertical_width and float(np.degrees(beam.vertical_width)),
-            "side_lobe_db": beam.side_lobe_db,
-            "cross_polar_db": beam.cross_polar_db,
-            "axial_ratio_db": beam.axial_ratio_db,
-            "radiated_power_w": peak.power if self.absolute else None,
-            **dict.fromkeys(("unreliable", "spoiled"), frequency in self.unreliable_frequencies),
-            **(self.details[self.index(frequency)] if self.details else {}),
-        }
+        return summary_of(self)
 
     def __repr__(self) -> str:
         lines = "".join(f"\n  warning: {text}" for text in self.warnings)
         return f"<Pattern by {self.method} at {in_ghz(self.frequencies)}{lines}>"
-
-
-def along_band(pattern: Pattern) -> list[Uncertainty]:
-    """The uncertainty at each frequency; none for a pattern that was not measured.
-
-    Each costs many transforms, and it changes slowly along a sweep, so most are interpolated.
-    """
-    count = len(pattern.frequencies)
-    places = np.interp(np.linspace(0, 2, ASSESSED), range(3), [0, pattern.index(), count - 1])
-    nodes = np.unique(places.round().astype(int)) if count > ASSESSED else np.arange(count)
-    known = [found for i in nodes if (found := pattern.uncertainty(float(pattern.frequencies[i])))]
-    return (
-        [blend(known, float(np.interp(i, nodes, range(len(nodes))))) for i in range(count)] if known else []
-    )
-
-
-def intervals_at(pattern: Pattern, frequency: float | None = None) -> dict[str, Any]:
-    """The intervals of a summary's row at one frequency, without the cost of the others."""
-    found = pattern.uncertainty(frequency)
-    return found.summary(pattern.peak(frequency), pattern.beam(frequency)) if found else {}
-
-
-def budget_at(pattern: Pattern, frequency: float | None = None) -> dict[str, Any] | None:
-    """A summary's "budget", at any frequency. None for a pattern that was not measured."""
-    if (found := pattern.uncertainty(frequency)) is None:
-        return None
-    ghz = round(float(pattern.frequencies[pattern.index(frequency)]) / GHZ, 9)
-    return {"freq_ghz": ghz, **budget_summary(found, pattern.beam(frequency), pattern.findings)}
 
 
 def joined(parts: Sequence[Pattern], settings: Settings) -> Pattern:
@@ -496,9 +435,3 @@ def joined(parts: Sequence[Pattern], settings: Settings) -> Pattern:
     whole._peaks.update({at: part._peaks[i] for at, (part, i) in enumerate(owners) if i in part._peaks})
     whole._beams.update({at: part._beams[i] for at, (part, i) in enumerate(owners) if i in part._beams})
     return whole
-
-
-def _bearing(towards: Real) -> tuple[float, float]:
-    """Theta and phi in degrees, rounded to what the peak search resolves. Phi is 0 on the axis."""
-    theta, phi = (round(float(np.degrees(a)), 2) for a in angles(towards))
-    return theta, phi % 360 if 0 < theta < 180 else 0.0

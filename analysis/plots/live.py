@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from nearfar.analysis.core.aut import AUT
 from nearfar.analysis.core.units import in_ghz
 from nearfar.analysis.pattern.intervals import interval_lines
-from nearfar.analysis.pattern.pattern import intervals_at
+from nearfar.analysis.pattern.summary import row_at
 from nearfar.analysis.plots import display, style
 from nearfar.analysis.plots.cuts import draw_planes
 from nearfar.analysis.plots.directivity import draw_directivity, draw_intervals
@@ -140,7 +140,8 @@ def _compose(result: "LiveResult", figure: Figure | None) -> Figure:
         counts, dbi = np.transpose(result.progress)
         draw_directivity(trend, counts, dbi, "Samples", f"Directivity {dbi[-1]:.2f} dBi")
         trend.set_xlim(0, 1.05 * counts.max())
-        if pattern and result.final and (row := intervals_at(pattern)):
+        if pattern and result.final and pattern.model:
+            row = row_at(pattern)
             label = "\n".join(["95 % interval:", *interval_lines(row, "directivity_dbi")])
             draw_intervals(trend, counts[-1:], [row["directivity_interval_dbi"]], style.BLUE, label)
             trend.legend(fontsize=8)

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from nearfar.analysis.core.frames import direction
 from nearfar.analysis.core.units import db20, in_ghz
 from nearfar.analysis.pattern.intervals import directivity_text
-from nearfar.analysis.pattern.pattern import Pattern, intervals_at
+from nearfar.analysis.pattern.pattern import Pattern
+from nearfar.analysis.pattern.summary import row_at
 from nearfar.analysis.plots import style
 from nearfar.analysis.plots.cuts import BAND_LABEL, cut_angles, draw_band, outside
 from nearfar.analysis.plots.view import View
@@ -37,7 +38,7 @@ def plot_polar(pattern: Pattern, frequency: float | None = None, *, figure: Figu
     """
     view = View(pattern, frequency)
     peak = pattern.directivity_dbi(view.frequency)
-    row = intervals_at(pattern, view.frequency)
+    row = row_at(pattern, view.frequency)
     interval, doubt = row.get("directivity_interval_dbi", (peak, peak)), directivity_text(row)
     title = f"Directivity at {in_ghz(view.frequency)}, peak {peak:.2f} dBi{doubt and f' ({doubt})'}"
     title += style.frame_note(pattern.aut)

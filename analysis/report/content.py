@@ -17,8 +17,18 @@ from nearfar.analysis.core.units import in_ghz, in_mm
 from nearfar.analysis.corrections.gating import Gate
 from nearfar.analysis.evaluation.comparison import compare, middle_frequency
 from nearfar.analysis.pattern.budget import budget_table
-from nearfar.analysis.pattern.intervals import interval_lines, intervals_note, minus_signs
-from nearfar.analysis.pattern.pattern import Pattern, budget_at
+from nearfar.analysis.pattern.intervals import (
+    bounds_note,
+    figure_text,
+    interval_lines,
+    intervals_note,
+    is_known,
+    minus_signs,
+    region_text,
+    typeset,
+)
+from nearfar.analysis.pattern.pattern import Pattern
+from nearfar.analysis.pattern.summary import budget_at
 from nearfar.analysis.report.page import CAPTIONS, DIFFERENCES, MERITS, PAGE
 
 SOFTWARE = ("nearfar", "numpy", "scipy", "finufft", "matplotlib", "bluesky", "ophyd")
@@ -76,7 +86,7 @@ def report_html(
         merits=figures_table(MERITS, summary["frequencies"]),
         frequency=f"{shown['freq_ghz']:g} GHz",
         budget=worded_budget(budget) if (budget := budget_at(pattern, frequency)) else None,
-        intervals=worded(intervals_note(summary)),
+        intervals=f"{typeset(bounds_note(summary))} {worded(intervals_note(summary))}",
         differences=differences and figures_table(DIFFERENCES, differences["frequencies"]),
         figures=[
             (CAPTIONS.get(name, name.replace("_", " ").capitalize()), base64.b64encode(png(figure)).decode())
@@ -91,7 +101,7 @@ def report_html(
 def _set_up(
     pattern: Pattern, scan: Scan | None, source: str, settings: Settings, summary: Mapping[str, Any]
 ) -> list[tuple[str, str]]:
-    aut, (theta, phi) = pattern.aut, summary["valid_axis_deg"]
+    aut = pattern.aut
     rows = [
         ("Source", source),
         ("AUT", aut.name),
@@ -118,7 +128,7 @@ def _set_up(
         ),
         *((DECLARED[name].label, str(value)) for name, value in settings.items() if DECLARED[name].method),
         ("Co-polar", summary["polarisation"]),
-        ("Valid region", f"within {summary['valid_cone_deg']:.0f}° of θ = {theta:g}°, φ = {phi:g}°"),
+        ("Valid region", region_text(summary)),
     ]
     return [(name, text) for name, text in rows if text]
 
@@ -129,20 +139,17 @@ def _gate(gate: Gate | bool | None) -> str:
     return "automatic" if gate else ""
 
 
-def _cell(value: float | None, form: str) -> str:
-    return "\N{EN DASH}" if value is None else minus_signs(format(value, form))
+def _cell(row: Mapping[str, Any], key: str, form: str) -> str:
+    return typeset(figure_text(row, key, form)) or "\N{EN DASH}"
 
 
 def figures_table(
     columns: Mapping[str, tuple[str, str, str]], rows: Sequence[Mapping[str, Any]]
 ) -> dict[str, Any]:
     """The "headings" and the "rows" of text, without the columns that no row fills. Intervals go on further lines."""
-    kept = {key: column for key, column in columns.items() if any(row.get(key) is not None for row in rows)}
+    kept = {key: column for key, column in columns.items() if any(is_known(row, key) for row in rows)}
     cells = [
-        [
-            "\n".join([_cell(row.get(key), form), *interval_lines(row, key)])
-            for key, (_, _, form) in kept.items()
-        ]
+        ["\n".join([_cell(row, key, form), *interval_lines(row, key)]) for key, (_, _, form) in kept.items()]
         for row in rows
     ]
     for line, row in zip(cells, rows, strict=True):

@@ -7,8 +7,8 @@ MERITS = {
     "stated_gain_dbi": ("Stated gain", "dBi", "z.2f"),
     "peak_theta_deg": ("Peak θ", "deg", ".1f"),
     "peak_phi_deg": ("Peak φ", "deg", ".0f"),
-    "beamwidth_horizontal_deg": ("Width H", "deg", ".1f"),
-    "beamwidth_vertical_deg": ("Width V", "deg", ".1f"),
+    "beamwidth_horizontal_deg": ("Width, hor.", "deg", ".1f"),
+    "beamwidth_vertical_deg": ("Width, vert.", "deg", ".1f"),
     "side_lobe_db": ("Side lobe", "dB", "z.1f"),
     "cross_polar_db": ("Cross-polar", "dB", "z.1f"),
     "pattern_error_db": ("Pattern error", "dB", "z.0f"),
@@ -25,8 +25,8 @@ DIFFERENCES = {
     "scale_db": ("Scale", "dB", "+z.2f"),
     "phase_deg": ("Phase", "deg", "+z.1f"),
     "directivity_difference_db": ("Directivity", "dB", "+z.2f"),
-    "beamwidth_horizontal_difference_deg": ("Width H", "deg", "+z.2f"),
-    "beamwidth_vertical_difference_deg": ("Width V", "deg", "+z.2f"),
+    "beamwidth_horizontal_difference_deg": ("Width, hor.", "deg", "+z.2f"),
+    "beamwidth_vertical_difference_deg": ("Width, vert.", "deg", "+z.2f"),
     "pointing_difference_deg": ("Pointing", "deg", ".2f"),
 }
 CAPTIONS = {

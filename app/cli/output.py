@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from nearfar.analysis.core.findings import worded
 from nearfar.analysis.pattern.budget import budget_table
-from nearfar.analysis.pattern.intervals import INTERVALS, interval_text, intervals_note
+from nearfar.analysis.pattern.intervals import (
+    INTERVALS,
+    bounds_note,
+    figure_text,
+    interval_text,
+    intervals_note,
+    is_known,
+    region_text,
+)
 from nearfar.cli.options import check_ending
 
 if TYPE_CHECKING:
@@ -31,8 +39,8 @@ COLUMNS = {
     "model_dbi": ("model\ndBi", ".2f"),
     "peak_theta_deg": ("theta\ndeg", ".1f"),
     "peak_phi_deg": ("phi\ndeg", ".0f"),
-    "beamwidth_horizontal_deg": ("width H\ndeg", ".1f"),
-    "beamwidth_vertical_deg": ("width V\ndeg", ".1f"),
+    "beamwidth_horizontal_deg": ("width hor\ndeg", ".1f"),
+    "beamwidth_vertical_deg": ("width vert\ndeg", ".1f"),
     "side_lobe_db": ("side lobe\ndB", ".1f"),
     "cross_polar_db": ("cross\ndB", ".1f"),
     "axial_ratio_db": ("axial\ndB", ".1f"),
@@ -88,10 +96,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: Se
 
 def print_figures(columns: Mapping[str, tuple[str, str]], rows: Iterable[Mapping[str, Any]]) -> None:
     """A table of JSON rows. `columns` gives the heading and the format of each key, and no format is for words."""
-    cells = (
-        ["-" if row.get(key) is None else format(row[key], form) for key, (_, form) in columns.items()]
-        for row in rows
-    )
+    cells = ([figure_text(row, key, form) or "-" for key, (_, form) in columns.items()] for row in rows)
     print_table(
         [heading for heading, _ in columns.values()],
         cells,
@@ -105,17 +110,13 @@ def print_summary(summary: Mapping[str, Any], as_json: bool = False) -> None:
     if as_json:
         print_json(summary)
         return
-    theta, phi = summary["valid_axis_deg"]
-    print(
-        f"{summary['method']}: {summary['polarisation']} polarisation, "
-        f"valid within {summary['valid_cone_deg']:.0f} degrees of theta {theta:g}, phi {phi:g}"
-    )
+    print(f"{summary['method']}: {summary['polarisation']} polarisation, valid {region_text(summary)}")
     if summary["reason"]:
         print(f"chosen because {worded(summary['reason'], flag)}")
     rows = summary["frequencies"]
-    print_figures(
-        {key: c for key, c in COLUMNS.items() if any(row.get(key) is not None for row in rows)}, rows
-    )
+    print_figures({key: c for key, c in COLUMNS.items() if any(is_known(row, key) for row in rows)}, rows)
+    if note := bounds_note(summary):
+        print(note)
     print_intervals(COLUMNS, summary)
 
 

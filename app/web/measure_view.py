@@ -7,7 +7,7 @@ from nicegui import run, ui
 
 from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.core.units import in_ghz
-from nearfar.analysis.pattern.pattern import intervals_at
+from nearfar.analysis.pattern.summary import row_at
 from nearfar.analysis.plots.view import View
 from nearfar.analysis.stream.callbacks import LiveResult
 from nearfar.web import charts
@@ -149,7 +149,7 @@ def _figures(result: LiveResult | None, planned: Poses | None) -> tuple[list[Fig
     if result is None or result.scan is None:
         return [blank(WAITING)] * 4, {}
     view, none = View(result.pattern, None) if result.pattern else None, blank("No far field yet")
-    row = intervals_at(view.pattern) if view and result.final else {}
+    row = row_at(view.pattern) if view and result.final else {}
     figures = [
         charts.near_field(result.scan, planned=planned),
         charts.uv(view, pixels=101) if view else none,

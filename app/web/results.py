@@ -12,7 +12,7 @@ from nearfar.analysis.core.scan import Scan, nearest_frequency
 from nearfar.analysis.core.settings import DECLARED, Settings, for_another
 from nearfar.analysis.core.units import GHZ
 from nearfar.analysis.evaluation.comparison import aligned, compare
-from nearfar.analysis.pattern.intervals import intervals_note
+from nearfar.analysis.pattern.intervals import bounds_note, intervals_note, region_text, typeset
 from nearfar.analysis.pattern.polarisation import Basis
 from nearfar.analysis.plots.view import View
 from nearfar.analysis.report.content import worded_budget
@@ -120,7 +120,7 @@ def show(
     reason = f", because {summary['reason']}" * bool(summary["reason"])
     shown.notes = [
         f"Method: {pattern.method}{reason}. Co-polar is {summary['polarisation']}; "
-        f"valid within {summary['valid_cone_deg']:.0f}°."
+        f"valid {region_text(summary)}. {typeset(bounds_note(summary))}"
     ]
     overlay = None
     if other:

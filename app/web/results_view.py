@@ -9,7 +9,7 @@ from nicegui import run, ui
 from nearfar.analysis.core.units import GHZ
 from nearfar.analysis.formats.patterns import WRITERS as PATTERN_WRITERS
 from nearfar.analysis.formats.scans.registry import WRITERS as SCAN_WRITERS
-from nearfar.analysis.pattern.intervals import minus_signs
+from nearfar.analysis.pattern.intervals import figure_text, on_axis, typeset
 from nearfar.analysis.report.content import figures_table
 from nearfar.analysis.report.page import MERITS
 from nearfar.web import results
@@ -32,13 +32,14 @@ from nearfar.web.widgets import (
     telling,
 )
 
+# The unit and the keys of each readout.
 HEADLINES = {
-    "Directivity": ("{:z.2f} dBi", "directivity_dbi"),
-    "Peak θ, φ": ("{:.1f}°, {:.0f}°", "peak_theta_deg", "peak_phi_deg"),
-    "Beamwidth H, V": ("{:.1f}°, {:.1f}°", "beamwidth_horizontal_deg", "beamwidth_vertical_deg"),
-    "Side lobe": ("{:z.1f} dB", "side_lobe_db"),
-    "Cross-polar": ("{:z.1f} dB", "cross_polar_db"),
-    "Pattern error": ("{:z.0f} dB", "pattern_error_db"),
+    "Directivity": (" dBi", "directivity_dbi"),
+    "Peak θ, φ": ("°", "peak_theta_deg", "peak_phi_deg"),
+    "Beamwidth, hor. and vert.": ("°", "beamwidth_horizontal_deg", "beamwidth_vertical_deg"),
+    "Side lobe": (" dB", "side_lobe_db"),
+    "Cross-polar": (" dB", "cross_polar_db"),
+    "Pattern error": (" dB", "pattern_error_db"),
 }
 
 
@@ -210,6 +211,8 @@ class ResultsView:
             self._download.props(remove="loading")
 
 
-def _headline(row: Mapping[str, Any], form: str, *keys: str) -> str:
-    values = [row.get(key) for key in keys]
-    return "-" if None in values else minus_signs(form.format(*values))
+def _headline(row: Mapping[str, Any], unit: str, *keys: str) -> str:
+    texts = [typeset(figure_text(row, key, MERITS[key][2])) for key in keys]
+    if "peak_phi_deg" in keys and row and on_axis(row):
+        return f"{texts[0]}{unit}, on axis"
+    return ", ".join(text + unit if text else "-" for text in texts) if any(texts) else "-"
