@@ -37,6 +37,7 @@ nav:
       - theory/uncertainty.md
       - theory/sampling.md
   - Reference:
+      - reference/figures-of-merit.md
       - reference/formats.md
       - reference/validation.md
       - reference/benchmarks.md
