@@ -16,12 +16,16 @@ from nearfar.analysis.core.findings import as_findings, reported
 from nearfar.analysis.core.measured_probe import MeasuredProbe
 from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.core.probes import Probe, UnknownProbe, named_probe
+from nearfar.analysis.core.timing import Timing
 
 if TYPE_CHECKING:
     import xarray
 
 _Scan = TypeVar("_Scan")
 FORMAT = 1
+FLOWN_FORMAT = (
+    2  # only for poses that differ by frequency, which a reader of format 1 would take for the same
+)
 # The dimensions, unit and meaning of each array.
 ARRAYS = {
     "frequency": (("frequency",), "Hz", "frequency"),
@@ -38,14 +42,23 @@ ARRAYS = {
     "check_polarisation": (("check", "axis"), "1", "probe's polarisation at a check pose"),
     "check_look": (("check", "axis"), "1", "direction in which the probe looks at a check pose"),
     "check_trace": (("check", "frequency"), "1", "samples at the check poses"),
+    **{
+        f"{part}_offset": (("sample", "frequency", "axis"), unit, f"to add to the {part} at each frequency")
+        for part, unit in (("position", "m"), ("polarisation", "1"), ("look", "1"))
+    },
 }
 POSE_PARTS = ("position", "polarisation", "look")
 COMPLEX = ("trace", "drift", "background", "probe_field", "check_trace")
 
 
+def format_of(scan: Any) -> int:
+    """The oldest format that holds it."""
+    return FORMAT if scan.pose_offsets is None else FLOWN_FORMAT
+
+
 def describe(scan: Any) -> dict[str, Any]:
     return {
-        "nearfar_format": FORMAT,
+        "nearfar_format": format_of(scan),
         "quantity": scan.quantity,
         "aut": asdict(scan.aut),
         "probe": scan.probe.name,
@@ -55,6 +68,7 @@ def describe(scan: Any) -> dict[str, Any]:
         "position_error": scan.position_error,
         "drift_limit": scan.drift_limit,
         "unseen_errors": scan.unseen_errors,
+        **({"timing": scan.timing._asdict()} if scan.timing else {}),
     }
 
 
@@ -76,6 +90,8 @@ def arrays_of(scan: Any, split: bool = False) -> dict[str, Any]:
     if scan.checks is not None:
         found |= {f"check_{part}": getattr(scan.checks.poses, part) for part in POSE_PARTS}
         found["check_trace"] = scan.checks.values
+    if scan.pose_offsets is not None:
+        found |= zip((f"{part}_offset" for part in POSE_PARTS), np.dsplit(scan.pose_offsets, 3), strict=True)
     for name in [name for name in COMPLEX if split and name in found]:
         whole = found.pop(name)
         found |= {f"{name}_re": whole.real, f"{name}_im": whole.imag}
@@ -99,9 +115,9 @@ def restore(
 
     try:
         known = json.loads(description) if isinstance(description, str) else description
-        if (version := known["nearfar_format"]) != FORMAT:
+        if (version := known["nearfar_format"]) not in (FORMAT, FLOWN_FORMAT):
             raise InputError(
-                f"it is in format {version}, and this nearfar reads format {FORMAT}: upgrade nearfar"
+                f"it is in format {version}, and this nearfar reads format {FLOWN_FORMAT}: upgrade nearfar"
             )
         frequencies, name = get("frequency", -1), str(known["probe"])
         count, error, limit = len(frequencies), known["position_error"], known["drift_limit"]
@@ -116,6 +132,9 @@ def restore(
         checks = None
         if "check_position" in arrays:
             checks = kind(poses("check_"), frequencies, get("check_trace", -1, count))
+        offsets, timing = None, known.get("timing")
+        if version == FLOWN_FORMAT:
+            offsets = np.dstack([get(f"{part}_offset", -1, count, 3) for part in POSE_PARTS])
         return kind(
             poses(""),
             frequencies,
@@ -131,6 +150,8 @@ def restore(
             None if error is None else float(error),
             None if limit is None else (float(limit[0]), float(limit[1])),
             checks=checks,
+            pose_offsets=offsets,
+            timing=timing and Timing(*(float(timing[name]) for name in Timing._fields)),
             **{str(name): float(size) for name, size in known.get("unseen_errors", {}).items()},
         )
     except InputError:
@@ -148,7 +169,11 @@ def to_xarray(scan: Any, split: bool = False) -> "xarray.Dataset":
         dimensions, unit, meaning = ARRAYS[name.removesuffix("_re").removesuffix("_im")]
         unit = "V/m" if scan.quantity == "field" and "trace" in name else unit
         variables[name] = dimensions, array, {"units": unit, "long_name": meaning}
-    attributes = {"nearfar_format": FORMAT, "nearfar_kind": "scan", "description": json.dumps(describe(scan))}
+    attributes = {
+        "nearfar_format": format_of(scan),
+        "nearfar_kind": "scan",
+        "description": json.dumps(describe(scan)),
+    }
     return xarray.Dataset(variables, {"axis": ["x", "y", "z"]}, attributes)
 
 

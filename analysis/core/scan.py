@@ -14,6 +14,7 @@ from nearfar.analysis.core.findings import Finding, WithFindings
 from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.core.probes import IDEAL, Probe
 from nearfar.analysis.core.record import from_xarray, to_xarray
+from nearfar.analysis.core.timing import Timing
 from nearfar.analysis.core.units import in_ghz
 
 if TYPE_CHECKING:
@@ -81,6 +82,12 @@ class Scan(WithFindings):
         metres, and of the cable's phase, in radians.
     rebound : float, optional
         The wave that bounces between the probe and the AUT, over the direct one, as a calibration measured it.
+    pose_offsets : ndarray, optional
+        (N, F, 9), if the probe moved during each sweep: what to add to a row of ``poses.table`` for the pose at
+        each frequency. `at` one frequency gives a scan with those poses.
+    timing : Timing, optional
+        Of a flown scan, in seconds: the `delay` between the clocks, its `delay_error` and `jitter`, and the
+        `period` of the sweeps.
     remarks : tuple of Finding
         Findings of the level "info", which are no warnings.
 
@@ -108,6 +115,8 @@ class Scan(WithFindings):
     position_accuracy: float | None = None
     cable_phase: float | None = None
     rebound: float | None = None
+    pose_offsets: Real | None = None
+    timing: Timing | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -135,6 +144,19 @@ class Scan(WithFindings):
         object.__setattr__(self, "values", values)
         if self.checks is not None:
             object.__setattr__(self, "checks", self._adopted(self.checks))
+        if self.pose_offsets is not None:
+            self._take_offsets(np.asarray(self.pose_offsets, float))
+
+    def _take_offsets(self, offsets: Real) -> None:
+        """Keep them only if the poses differ by frequency."""
+        if offsets.shape != (*self.values.shape, 9) or not np.isfinite(offsets).all():
+            raise InputError(
+                f"the pose offsets must be {(*self.values.shape, 9)} finite numbers, not {offsets.shape}"
+            )
+        differ = bool((offsets != offsets[:, :1]).any())
+        if not differ and offsets.any():
+            object.__setattr__(self, "poses", Poses.from_table(self.poses.table + offsets[:, 0]))
+        object.__setattr__(self, "pose_offsets", offsets if differ else None)
 
     def _adopted(self, checks: "Scan") -> "Scan":
         """The checks at this scan's frequencies, so that they follow it wherever it is narrowed."""
@@ -180,6 +202,7 @@ class Scan(WithFindings):
             values=self.values[:, columns],
             drift=drift,
             background=background,
+            pose_offsets=None if self.pose_offsets is None else self.pose_offsets[:, columns],
         )
         if np.allclose(self.frequencies[nearest], wanted, rtol=1e-6):
             return scan
@@ -229,7 +252,9 @@ class Scan(WithFindings):
         return replace(self, warnings=(*self.warnings, *warnings))
 
     def __getitem__(self, rows: Any) -> Self:
-        return replace(self, poses=self.poses[rows], values=np.atleast_2d(self.values[rows]))
+        values, offsets = np.atleast_2d(self.values[rows]), self.pose_offsets
+        offsets = None if offsets is None else offsets[rows].reshape(*values.shape, 9)
+        return replace(self, poses=self.poses[rows], values=values, pose_offsets=offsets)
 
     def __len__(self) -> int:
         return len(self.poses)
@@ -252,12 +277,35 @@ def require_phase(scan: Scan, purpose: str) -> None:
         raise InputError(f"{purpose} needs the phase, and the scan holds magnitudes alone")
 
 
+def poses_and_offsets(table: Real) -> tuple[Poses, Real]:
+    """A scan's `poses`, at the middle frequency, and its `pose_offsets`, from every pose (N, F, 9)."""
+    middle = table[:, table.shape[1] // 2]
+    return Poses.from_table(middle), table - middle[:, None]
+
+
+def every_pose(scan: Scan) -> Real:
+    """The inverse of `poses_and_offsets`, for any scan."""
+    return scan.poses.table[:, None] + _offsets(scan)
+
+
+def _offsets(scan: Scan) -> Real:
+    return np.broadcast_to(0.0, (*scan.values.shape, 9)) if scan.pose_offsets is None else scan.pose_offsets
+
+
+def with_rows(scan: Scan, more: Scan) -> Scan:
+    """The scan with the samples of another after its own."""
+    moving = scan.pose_offsets is not None or more.pose_offsets is not None
+    return replace(
+        scan,
+        poses=Poses.join(scan.poses, more.poses),
+        values=np.vstack([scan.values, more.values]),
+        pose_offsets=np.vstack([_offsets(scan), _offsets(more)]) if moving else None,
+    )
+
+
 def join_checks(scan: Scan) -> Scan:
     """The scan with its checks as further rows, after its own."""
-    if scan.checks is None:
-        return scan
-    poses, values = Poses.join(scan.poses, scan.checks.poses), np.vstack([scan.values, scan.checks.values])
-    return replace(scan, poses=poses, values=values, checks=None)
+    return scan if scan.checks is None else with_rows(replace(scan, checks=None), scan.checks)
 
 
 def split_checks(whole: Scan, count: int) -> Scan:

@@ -11,6 +11,7 @@ C0 = 299_792_458.0  # m/s; cited: exact, by the SI's definition of the metre
 ETA = 376.730_313_412  # ohm; cited: the impedance of free space, CODATA 2022
 MM = 1e-3
 GHZ = 1e9
+MS = 1e-3
 NS = 1e-9
 # What a motor may read, in metres or radians.
 MOTOR_UNITS = {

@@ -24,7 +24,7 @@ TERMS = {
     "AUT's alignment": (),
     "Sample spacing (aliasing)": ("aliasing", "method"),
     "Truncation": ("truncation",),
-    "Probe's x and y position": ("lateral",),
+    "Probe's x and y position": ("lateral", "timing"),
     "Probe's z position": ("axial",),
     "Reflections between probe and AUT": ("rebound",),
     "Receiver's non-linearity": (),
@@ -97,6 +97,8 @@ def terms_of(found: Uncertainty, beam: Beam, findings: Iterable[Finding]) -> lis
         ]
         if number == SYSTEM_PHASE and len(known) == 1:
             words.append(f"{'drift' if 'cable' in known else 'the cable'} is not covered")
+        if known == ["timing"]:
+            words.append("smooth errors are not covered")
         if number == SPACING and not known:  # every method judges it, and adds a cause only if it finds one
             statuses, words = ["measured"], ["nothing beyond term 9"]
         if number == LEAKAGE and (level := codes.get(CALIBRATED, {}).get("leakage_db")) is not None:

@@ -9,8 +9,9 @@ from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.fourier import roughly
 from nearfar.analysis.core.frames import unit
 from nearfar.analysis.core.scan import ASSUMED, Scan
-from nearfar.analysis.core.units import MM, db20, wavenumber
+from nearfar.analysis.core.units import MM, MS, db20, wavenumber
 from nearfar.analysis.pattern.directivity import Radiator
+from nearfar.analysis.pattern.timing_error import change_per_sweep
 
 SMOOTH_WAVES = 12  # plane waves in a smooth random field; enough to make it nearly Gaussian
 SMOOTH_TURNS = 0.5  # the rms turns of their phase across the scan; chosen
@@ -118,6 +119,14 @@ class ErrorModel:
         if self.misfit:
             position, size = self.scan.poses.position, self.misfit * values
             found["model"] = drawn(lambda: self.respond(size * smooth_field(random, position)))
+        if timing := self.scan.timing:  # each sweep's own error of time, and one that all share
+            rate = change_per_sweep(self.scan) / timing.period
+
+            def mistimed() -> Radiator:
+                shared = random.normal(0, timing.delay_error)
+                return self.respond(rate * random.normal(shared, timing.jitter, len(values)))
+
+            found["timing"] = drawn(mistimed, False)
         if self.bias:
             found["method"] = self.bias
         return found | self._smooth()
@@ -144,6 +153,8 @@ class ErrorModel:
             origins["cable"] = "stated", f"{np.degrees(scan.cable_phase):.3g} degrees in the cable"
         if scan.rebound is not None:
             origins["rebound"] = "measured", f"{db20(scan.rebound):.0f} dB, by a calibration"
+        if timing := scan.timing:
+            origins["timing"] = "measured", f"{timing.jitter / MS:.2g} ms of jitter between the clocks"
         return origins
 
     def _smooth(self) -> dict[str, Deviations]:

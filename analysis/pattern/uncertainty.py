@@ -19,7 +19,7 @@ from nearfar.analysis.pattern.sensitivity import CENTRE, FIGURES, Sensitivity, l
 
 CAUSES = (
     *("truncation", "noise", "position", "drift", "model", "method", "aliasing"),
-    *("lateral", "axial", "cable", "rebound"),
+    *("lateral", "axial", "cable", "rebound", "timing"),
 )
 # What is not covered: while a cause cannot be judged, and ever.
 UNJUDGED = {

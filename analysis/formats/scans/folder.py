@@ -99,6 +99,11 @@ def write_folder(scan: Scan, path: Path) -> None:
     ending = path.suffix.lower()
     if ending == ".s1p" and scan.quantity != "s11":
         raise InputError(f"cannot write {path}: one port holds only a reflection, so end the name in .s2p")
+    if scan.pose_offsets is not None:
+        raise InputError(
+            f"cannot write {path}: a flown scan has a pose for each frequency, and a Touchstone file has one for "
+            "all, so end the name in .csv, .mat or .nc"
+        )
     if path.exists() and not (
         path.is_dir() and all(re.fullmatch(rf"{POSES}|pose_\d+\.s[12]p", p.name) for p in _files(path))
     ):

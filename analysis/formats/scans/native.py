@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from nearfar.analysis.core.errors import InputError
-from nearfar.analysis.core.record import FORMAT, arrays_of, describe, restore, to_xarray
+from nearfar.analysis.core.record import arrays_of, describe, format_of, restore, to_xarray
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.formats.atomic import replacing
 from nearfar.analysis.formats.scans.binary import read_variables
@@ -30,7 +30,11 @@ def read_binary(path: Path, options: ReadOptions, log: ReadLog) -> Sheet | Scan:
 def write_matlab(scan: Scan, path: Path) -> None:
     from scipy.io import savemat
 
-    variables = {"nearfar_format": FORMAT, "description": json.dumps(describe(scan)), **arrays_of(scan)}
+    variables = {
+        "nearfar_format": format_of(scan),
+        "description": json.dumps(describe(scan)),
+        **arrays_of(scan),
+    }
     with replacing(path) as scratch, scratch.open("wb") as file:
         savemat(file, variables)
 

@@ -14,8 +14,9 @@ from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.findings import from_json, to_json
 from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.core.probes import IDEAL, Dipole, UnknownProbe, named_probe
-from nearfar.analysis.core.scan import Quantity, Scan
-from nearfar.analysis.core.units import GHZ, MM
+from nearfar.analysis.core.scan import Quantity, Scan, every_pose, poses_and_offsets
+from nearfar.analysis.core.timing import Timing
+from nearfar.analysis.core.units import GHZ, MM, MS, in_ghz
 from nearfar.analysis.formats import tables
 from nearfar.analysis.formats.scans.gather import distinct, gather
 from nearfar.analysis.formats.tables import POSE_COLUMNS, POSE_UNITS, take_numbers
@@ -31,6 +32,7 @@ UNSEEN_NOTES = {
     "cable_phase": ("cable_phase_deg", np.pi / 180),
     "rebound": ("rebound_ratio", 1.0),
 }
+FLOWN = "nearfar_poses"  # the note of a table whose poses differ by frequency
 
 
 def read_samples(table: TextTable) -> Scan:
@@ -39,6 +41,8 @@ def read_samples(table: TextTable) -> Scan:
     if (rows[:, 9] <= 0).any():
         row = int(np.argmax(rows[:, 9] <= 0))
         raise InputError(f"{table.place(row)}: freq_ghz is {rows[row, 9]:g}, and must be positive")
+    if FLOWN in table.notes:
+        return _read_flown(table, rows)
     first, pose = distinct(rows[:, :9])
     frequency, values, position = rows[:, 9] * GHZ, rows[:, 10] + 1j * rows[:, 11], rows[first, :3] * MM
     frequencies, traces, found = gather(pose, frequency, values, position, lambda i: table.place(first[i]))
@@ -47,12 +51,35 @@ def read_samples(table: TextTable) -> Scan:
         return with_notes(Scan(poses, frequencies, traces), table.notes).warned(*found)
 
 
-def write_samples(scan: Scan, path: Path) -> None:
-    blocks = (
-        np.column_stack([np.tile(pose, (len(trace), 1)), scan.frequencies / GHZ, trace.real, trace.imag])
-        for pose, trace in zip(tables.pose_rows(scan.poses), scan.values, strict=True)
+def _read_flown(table: TextTable, rows: Real) -> Scan:
+    """Each row has a pose of its own. The first rows of each frequency make one trace, the second the next."""
+    frequencies, counts = np.unique(rows[:, 9] * GHZ, return_counts=True)
+    if counts.min() < counts.max():
+        raise InputError(
+            f"{table.path} has {counts.max()} rows for {in_ghz(frequencies[counts.argmax()])}, but "
+            f"{counts.min()} for {in_ghz(frequencies[counts.argmin()])}: every sweep needs every frequency"
+        )
+    order = np.argsort(rows[:, 9], kind="stable").reshape(len(frequencies), -1).T
+    poses, offsets = poses_and_offsets(
+        tables.poses_in(table, rows, order.ravel()).table.reshape(*order.shape, 9)
     )
-    tables.write_table(path, notes_of(scan), SAMPLE_COLUMNS, blocks)
+    notes = {key: text for key, text in table.notes.items() if key != FLOWN}
+    with naming(table.path):
+        scan = Scan(poses, frequencies, rows[order, 10] + 1j * rows[order, 11], pose_offsets=offsets)
+        return with_notes(scan, notes)
+
+
+def write_samples(scan: Scan, path: Path) -> None:
+    notes, places = notes_of(scan), tables.pose_rows(scan.poses)
+    if scan.pose_offsets is not None:
+        notes[FLOWN], places = "by frequency", (every_pose(scan) / POSE_UNITS).round(9) + 0.0
+    blocks = (
+        np.column_stack(
+            [np.broadcast_to(pose, (len(trace), 9)), scan.frequencies / GHZ, trace.real, trace.imag]
+        )
+        for pose, trace in zip(places, scan.values, strict=True)
+    )
+    tables.write_table(path, notes, SAMPLE_COLUMNS, blocks)
 
 
 def notes_of(scan: Scan) -> dict[str, str]:
@@ -75,6 +102,8 @@ def notes_of(scan: Scan) -> dict[str, str]:
         notes["drift_limit_db_deg"] = _spaced([scan.drift_limit[0], np.degrees(scan.drift_limit[1])])
     for name, size in scan.unseen_errors.items():
         notes[UNSEEN_NOTES[name][0]] = _spaced(size / UNSEEN_NOTES[name][1])
+    if scan.timing:
+        notes["nearfar_timing_ms"] = _spaced(np.divide(scan.timing, MS))
     if scan.spoiled:
         notes["spoiled_ghz"] = _spaced(np.divide(scan.spoiled, GHZ))
     notes |= {f"warning_{i}": text for i, text in enumerate(scan.warnings, 1)}
@@ -124,6 +153,12 @@ def with_notes(scan: Scan, given: dict[str, str]) -> Scan:
     for name, (key, unit) in UNSEEN_NOTES.items():
         if (stated := take_numbers(notes, key, 1)) is not None:
             known[name] = abs(float(stated[0])) * unit
+    if (timing := take_numbers(notes, "nearfar_timing_ms", len(Timing._fields))) is not None:
+        if not timing[-1] > 0:
+            raise InputError(
+                f"the last of nearfar_timing_ms is the sweeps' period, and cannot be {timing[-1]:g}"
+            )
+        known["timing"] = Timing(*(timing * MS).tolist())
     keys = [key for key in numbered("note") if notes[key].startswith("name ")]
     odd = {notes.pop(key).removeprefix("name "): notes.pop(f"{key}_text", "") for key in keys}
     return replace(scan, metadata=notes | odd, **known)
