@@ -21,6 +21,7 @@ from nearfar.analysis.core.units import MM, in_ghz
 from nearfar.analysis.corrections.drift import WEAKEST, drift_factor, interpolate, without_empty
 from nearfar.analysis.formats import read_probe
 from nearfar.analysis.stream.foreign import MAPPING, RunMapping, translated
+from nearfar.analysis.stream.provenance import provenance
 
 Document: TypeAlias = Mapping[str, Any]
 FORMAT = 1  # of the start document's "nearfar" entry and of the streams' keys
@@ -214,6 +215,7 @@ class ScanBuilder:
         notes = {key: str(start[key]) for key in ("uid", "scan_id", "operator", "notes") if start.get(key)}
         if "imported" in setup:
             return self._imported(poses, frequencies, values, columns, notes).warned(*findings)
+        notes |= provenance(start, self._descriptors[events[0]["descriptor"]], setup)
         quantity: Quantity = "s11" if self._setting(events[0]["descriptor"], "parameter") == "S11" else "s21"
         told = start.get("plan_args", {}).get("quantity") == "magnitude"
         if told or self._setting(events[0]["descriptor"], "magnitude_only", False):
