@@ -1,9 +1,41 @@
 site_name: nearfar
 site_description: The manual of nearfar, a robotic antenna measurement range
+use_directory_urls: false  # so that the site also opens from a folder
+
+theme:
+  name: material
+  font: false  # the reader's own fonts: the site loads nothing from elsewhere
+  icon:
+    logo: material/antenna
+  features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy]
+extra_css: [style.css]
+hooks: [docs/hooks.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+
+markdown_extensions:
+  - def_list
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.arithmatex:
+      generic: true
+  - toc:
+      permalink: true
+      toc_depth: 2
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
 
 nav:
+  - Home:
+      - index.md
+      - gallery.md
   - Tutorial:
       - tutorial/first-scan.md
+      - tutorial/first-measurement.md
   - How-to:
       - Measure:
           - how-to/scans.md
@@ -15,13 +47,14 @@ nav:
           - how-to/web.md
           - how-to/shell.md
       - Analyse:
+          - how-to/findings.md
           - how-to/gating.md
           - how-to/gain.md
           - how-to/diagnostics.md
           - how-to/comparing.md
       - Connect hardware:
-          - how-to/lab.md
           - how-to/robots.md
+          - how-to/collisions.md
           - how-to/positioners.md
           - how-to/axes.md
           - how-to/vna.md
@@ -31,14 +64,24 @@ nav:
           - how-to/logging.md
           - how-to/facility.md
   - Theory:
+      - theory/conventions.md
       - theory/methods.md
+      - theory/planar.md
+      - theory/probes.md
       - theory/spherical-waves.md
       - theory/sources.md
+      - theory/self-calibration.md
+      - theory/one-port.md
+      - theory/magnitudes.md
       - theory/uncertainty.md
       - theory/sampling.md
+      - theory/bibliography.md
   - Reference:
+      - reference/commands.md
+      - reference/configuration.md
       - reference/figures-of-merit.md
       - reference/formats.md
       - reference/validation.md
       - reference/benchmarks.md
       - reference/architecture.md
+      - reference/python.md

@@ -10,7 +10,6 @@ import inspect
 import re
 import textwrap
 from functools import cached_property
-from importlib.resources import files
 from pathlib import Path
 
 from latex2mathml.converter import convert
@@ -18,6 +17,7 @@ from mkdocs.structure.files import File
 from typer.main import get_command
 
 from nearfar.cli import app
+from nearfar.config.loading import template
 
 MODULE_ROW = r"(?m)^\| `(nearfar[\w.]*)`"  # in the table of reference/python.md
 LISTS = ("Parameters", "Other Parameters", "Attributes", "Returns", "Yields", "Raises")
@@ -40,8 +40,7 @@ def on_page_markdown(markdown, page, config, **_):
         case "reference/commands.md":
             return markdown + "\n" + "\n\n".join(command_sections(get_command(app)))
         case "reference/configuration.md":
-            default = files("nearfar.profile").joinpath("range.toml").read_text("utf-8")
-            return f"{markdown}\n## The default file\n\n```toml\n{default}```\n"
+            return f"{markdown}\n## The default file\n\n```toml\n{template()}```\n"
         case "reference/python.md":
             return re.sub(MODULE_ROW, r"| [`\1`](\1.md)", markdown)
     return markdown
@@ -125,30 +124,13 @@ def escaped(text):
 
 
 def command_sections(command, name="nearfar"):
-    arguments = [p for p in command.params if p.param_type_name == "argument"]
+    """The text of `--help`, for a command and all those under it."""
+    context, inner = command.context_class(command, info_name=name), getattr(command, "commands", {})
     yield f"## {name}"
     yield inspect.cleandoc(command.help or "")
-    inner = getattr(command, "commands", {})
-    yield "    " + " ".join([name, "[OPTIONS]", *map(placeholder, arguments), *["COMMAND"] * bool(inner)])
-    rows = [option_row(p) for p in command.params if getattr(p, "help", None) and not p.hidden]
-    if rows:
+    yield "    " + " ".join([name, *command.collect_usage_pieces(context)])
+    records = filter(None, (parameter.get_help_record(context) for parameter in command.params))
+    if rows := [f"| <code>{escaped(flag)}</code> | {escaped(text)} |" for flag, text in records]:
         yield "\n".join(["| Option | Meaning |", "|---|---|", *rows])
     for word in sorted(inner):
         yield from command_sections(inner[word], f"{name} {word}")
-
-
-def placeholder(parameter):
-    choices = getattr(parameter.type, "choices", ())
-    return parameter.metavar or "|".join(map(str, choices)) or parameter.name.upper()
-
-
-def option_row(parameter):
-    words = [] if parameter.param_type_name == "argument" else [*parameter.opts, *parameter.secondary_opts]
-    value = "" if getattr(parameter, "is_flag", False) else placeholder(parameter)
-    text = parameter.help
-    if parameter.required and words:
-        text += " Required."
-    elif value and parameter.default is not None and "default" not in text.lower():
-        text += f" Default: {parameter.default}."
-    flag = " ".join(f"<code>{escaped(word)}</code>" for word in [*words, value] if word)
-    return f"| {flag} | {escaped(text)} |"

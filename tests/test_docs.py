@@ -1,5 +1,10 @@
-"""Runs each page's `sh` and `python` blocks in turn, and checks its `toml` blocks and its links."""
+"""Runs each page's `sh` and `python` blocks in turn, and checks its `toml` blocks and its links.
 
+With NEARFAR_GALLERY=1, the figures that the examples write replace those of the gallery.
+"""
+
+import ast
+import os
 import re
 import shlex
 import shutil
@@ -9,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import nearfar
 from nearfar.analysis import transform, write_pattern, write_scan
@@ -16,6 +22,10 @@ from nearfar.plans import planar_scan
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
+GALLERY = re.findall(
+    r"\]\((\S+\.png)\)\]\(([^)#]+)", (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+)
+GALLERY_WIDTH = 900  # pixels
 # A small range, so that the examples are quick.
 RANGE = "[vna]\nstart_ghz = 27\nstop_ghz = 33\npoints = {}\n[aut]\nsize_mm = [32, 22, 5]\n"
 
@@ -64,6 +74,16 @@ def test_examples(page, stored, cli, tmp_path, monkeypatch, request):
                 program, *words = shlex.split(line, comments=True)
                 done = cli(*map(Word, words))
                 assert (program, done.status) == ("nearfar", 0), f"{line}\n{done.err}"
+    for picture in (ROOT / "docs" / name for name, maker in GALLERY if ROOT / "docs" / maker == page):
+        (made,) = tmp_path.rglob(picture.name)
+        if os.environ.get("NEARFAR_GALLERY"):
+            shrink(made, picture)
+
+
+def shrink(source, target):
+    with Image.open(source) as image:
+        image.thumbnail((GALLERY_WIDTH, image.height), Image.Resampling.LANCZOS)
+        image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
 
 
 class Word:
@@ -83,6 +103,47 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def finding_codes():
+    """The first argument of each call that makes a finding: a literal, or a constant's value."""
+    paths = [
+        path for layer in ("analysis", "app", "devices", "plans") for path in (ROOT / layer).rglob("*.py")
+    ]
+    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
+    makers = {"Finding"} | {
+        node.name
+        for node in nodes
+        if isinstance(node, ast.FunctionDef) and "code" in [argument.arg for argument in node.args.args[:2]]
+    }
+    constants = {
+        name.id: value
+        for node in nodes
+        if isinstance(node, ast.Assign)
+        for name, value in zip(
+            *(getattr(x, "elts", [x]) for x in (node.targets[0], node.value)), strict=False
+        )
+        if isinstance(name, ast.Name) and name.id.isupper()
+    }
+    for call in (node for node in nodes if isinstance(node, ast.Call) and len(node.args) > 1):
+        called = ast.unparse(call.func)
+        if called.rpartition(".")[2] in makers and not called.endswith(
+            "log.note"
+        ):  # a reader's note has a topic
+            first = constants.get(ast.unparse(call.args[0]), call.args[0])
+            yield from (
+                part.value for part in ast.walk(first) if is_text(part) and not isinstance(first, ast.Call)
+            )
+
+
+def is_text(node):
+    return isinstance(node, ast.Constant) and isinstance(node.value, str)
+
+
+def test_the_guide_to_findings_has_every_code_and_no_other():
+    guide = (ROOT / "docs" / "how-to" / "findings.md").read_text(encoding="utf-8")
+    first_cells = re.findall(r"^\| (`[^|]*)", guide[guide.index("\n## ") :], re.M)
+    assert set(re.findall(r"`([\w-]+)`", "".join(first_cells))) == set(finding_codes())
 
 
 def test_the_site_lists_every_page():
