@@ -3,11 +3,9 @@ site_description: The manual of nearfar, a robotic antenna measurement range
 use_directory_urls: false  # so that the site also opens from a folder
 
 theme:
-  name: material
-  font: false  # the reader's own fonts: the site loads nothing from elsewhere
-  icon:
-    logo: material/antenna
-  features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy]
+  name: readthedocs  # comes with MkDocs, with its fonts and scripts: the site loads nothing from elsewhere
+  highlightjs: false
+  navigation_depth: 3
 extra_css: [style.css]
 hooks: [docs/hooks.py]
 exclude_docs: |
@@ -16,7 +14,8 @@ exclude_docs: |
 
 markdown_extensions:
   - def_list
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      noclasses: true
   - pymdownx.superfences
   - pymdownx.arithmatex:
       generic: true
@@ -30,39 +29,37 @@ validation:
   anchors: warn
 
 nav:
-  - Home:
-      - index.md
-      - gallery.md
+  - index.md
+  - gallery.md
   - Tutorial:
       - tutorial/first-scan.md
       - tutorial/first-measurement.md
-  - How-to:
-      - Measure:
-          - how-to/scans.md
-          - how-to/spherical-scans.md
-          - how-to/one-port.md
-          - how-to/magnitudes.md
-          - how-to/calibration.md
-          - how-to/simulation.md
-          - how-to/web.md
-          - how-to/shell.md
-      - Analyse:
-          - how-to/findings.md
-          - how-to/gating.md
-          - how-to/gain.md
-          - how-to/diagnostics.md
-          - how-to/comparing.md
-      - Connect hardware:
-          - how-to/robots.md
-          - how-to/collisions.md
-          - how-to/positioners.md
-          - how-to/axes.md
-          - how-to/vna.md
-          - how-to/receivers.md
-      - Keep data:
-          - how-to/storage.md
-          - how-to/logging.md
-          - how-to/facility.md
+  - How to measure:
+      - how-to/scans.md
+      - how-to/spherical-scans.md
+      - how-to/one-port.md
+      - how-to/magnitudes.md
+      - how-to/calibration.md
+      - how-to/simulation.md
+      - how-to/web.md
+      - how-to/shell.md
+  - How to analyse:
+      - how-to/findings.md
+      - how-to/gating.md
+      - how-to/gain.md
+      - how-to/diagnostics.md
+      - how-to/comparing.md
+  - How to connect hardware:
+      - how-to/robots.md
+      - how-to/collisions.md
+      - how-to/positioners.md
+      - how-to/axes.md
+      - how-to/vna.md
+      - how-to/receivers.md
+  - How to keep data:
+      - how-to/storage.md
+      - how-to/logging.md
+      - how-to/facility.md
   - Theory:
       - theory/conventions.md
       - theory/methods.md

@@ -24,10 +24,8 @@ LISTS = ("Parameters", "Other Parameters", "Attributes", "Returns", "Yields", "R
 
 
 def on_config(config):
-    """Give each public module a page, beside the page that lists them."""
-    (reference,) = (section["Reference"] for section in config.nav if "Reference" in section)
-    modules = [{name: f"reference/{name}.md"} for name in public_modules(config)]
-    reference[reference.index("reference/python.md")] = {"Python": ["reference/python.md", *modules]}
+    """Give each public module a page, at the end of the navigation."""
+    config.nav.append({"Python modules": [{name: f"reference/{name}.md"} for name in public_modules(config)]})
 
 
 def on_files(pages, config):
@@ -48,7 +46,9 @@ def on_page_markdown(markdown, page, config, **_):
 
 def on_page_content(content, **_):
     def mathml(match):
-        return convert(html.unescape(match[2]), display="block" if match[1] == "div" else "inline")
+        # MathML leaves no space round a function's name.
+        latex = re.sub(r"\\(?:sin|cos|arctan|arg|ln|det)(?![a-z])", r"\\,\g<0>\\,", html.unescape(match[2]))
+        return convert(latex, display="block" if match[1] == "div" else "inline")
 
     return re.sub(r'(?s)<(div|span) class="arithmatex">\\[\[(](.*?)\\[\])]</\1>', mathml, content)
 
