@@ -17,6 +17,7 @@ from nearfar.analysis.corrections.background import subtract_background
 from nearfar.analysis.corrections.gating import apply_gate, gated_if_useful
 from nearfar.analysis.formats import read_background, read_probe
 from nearfar.analysis.pattern.pattern import Pattern
+from nearfar.analysis.transforms.by_frequency import by_frequency
 from nearfar.analysis.transforms.choice import by_method
 
 
@@ -73,17 +74,8 @@ vars(transform)["__signature__"] = signature(transform).replace(
 @working("working out the far field")
 def transform_corrected(scan: Scan, settings: Settings) -> Pattern:
     """The second half of `transform`, for a scan that `corrected` has given."""
-    radiate = partial(by_method, settings=settings)
-    if scan.quantity == "s11":
-        from nearfar.analysis.transforms.one_port.method import one_port_pattern  # SciPy is slow to import
-
-        pattern = one_port_pattern(scan, radiate)
-    elif scan.quantity == "magnitude":
-        from nearfar.analysis.transforms.phaseless.method import phaseless
-
-        pattern = phaseless(scan, settings)
-    else:
-        pattern = radiate(scan)
+    moving = scan.pose_offsets is not None
+    pattern = by_frequency(scan, settings, _radiate) if moving else _radiate(scan, settings)
     findings = [*scan.findings, *pattern.findings]
     if edges := [f for f in scan.frequencies if f in scan.unreliable_frequencies]:
         text = f"time gating has spoiled {len(edges)} of the results, near the band's edges"
@@ -96,6 +88,18 @@ def transform_corrected(scan: Scan, settings: Settings) -> Pattern:
         quantity=scan.quantity,
         settings=settings,
     )
+
+
+def _radiate(scan: Scan, settings: Settings) -> Pattern:
+    if scan.quantity == "s11":
+        from nearfar.analysis.transforms.one_port.method import one_port_pattern  # SciPy is slow to import
+
+        return one_port_pattern(scan, partial(by_method, settings=settings))
+    if scan.quantity == "magnitude":
+        from nearfar.analysis.transforms.phaseless.method import phaseless
+
+        return phaseless(scan, settings)
+    return by_method(scan, settings)
 
 
 def corrected(scan: Scan, **keywords: Any) -> Scan:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, Literal, Self, TypeAlias
 
@@ -26,6 +27,7 @@ from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.units import in_mm
 from nearfar.devices.axes import Axis, Location, Readback
 from nearfar.devices.motion.driver import MachineState, MotionDriver
+from nearfar.devices.motion.flight import FlightClock, Track
 from nearfar.devices.motion.joint import HAND_ANGLES
 from nearfar.devices.motion.machine import Machine
 from nearfar.devices.motion.planner import CheckedPath, Planner, UnsafeMove
@@ -39,6 +41,9 @@ MAX_PLANS = 3  # of one move, when the machine is found away from the start of a
 LONGEST_WAIT = 15.0  # seconds for a machine to come to rest; chosen, well over a Meca500's homing
 STILL = 1e-9  # metres or radians; chosen: a smaller step of a joint is rounding
 POLL = 0.004  # seconds between readings in a move; chosen, near the rate at which controllers report
+TRACK_INTERVAL = (
+    0.015  # seconds between the kept readings of a flown leg; chosen: 1 m/s^2 bends by 0.03 mm in it
+)
 
 
 class OutOfBounds(LimitError, UnsafeMove):
@@ -94,6 +99,7 @@ class Positioner(Device):
         self._allowed, self._linked = driver.simulated, False
         self.request = ""  # what a paused scan asks the user to do, such as to turn the probe
         self.hand: float | None = 0.0  # the angle of a probe that is turned by hand; None if it is in doubt
+        self.flight_clock, self.halts = FlightClock(), 0  # and how often `stop` has been called
         self._settle: float | None = None
         self._link = threading.RLock()
         self._moves: list[Move] = []
@@ -224,7 +230,9 @@ class Positioner(Device):
         self._learn_machine()
         return self.planner.postures(poses, self.posture())[1] >= 0
 
-    def route(self, poses: Poses, revisit: Revisit | None = None, park: bool = True) -> Route:
+    def route(
+        self, poses: Poses, revisit: Revisit | None = None, park: bool = True, period: float | None = None
+    ) -> Route:
         """Plan and check the way from here through poses, without moving.
 
         Parameters
@@ -235,6 +243,8 @@ class Positioner(Device):
             A `Revisit`: a pose to go back to after every so many poses, and what messages call it.
         park : bool
             End at home or, with no home, back here.
+        period : float, optional
+            Plan a route that is flown, with so many seconds between two sweeps.
 
         Returns
         -------
@@ -245,7 +255,7 @@ class Positioner(Device):
         start = self.posture()
         at_pose = self._reached is not None and start is self._reached[0]
         with working("planning the route"):
-            return plan_route(self.planner, poses, start, revisit, park, at_pose)
+            return plan_route(self.planner, poses, start, revisit, park, at_pose, period)
 
     def path_to(self, target: Target) -> CheckedPath:
         """Plan and check the way from here to one target, without moving.
@@ -365,6 +375,28 @@ class Positioner(Device):
             target = self.path_to(target)  # so that a bad target is refused at once
         return self._submit(lambda: target)
 
+    def fly(self, track: Track, at_start: Callable[[], None], halts: int) -> Status:
+        """Start along a leg without stopping, after any move that is under way, and time the poses on the way.
+
+        Parameters
+        ----------
+        track : Track
+            It holds the leg, from a flown `route`, and takes the readings. A machine that is not at the leg's
+            start goes there first, by a checked path.
+        at_start : callable
+            Called there, at rest.
+        halts : int
+            The attribute `halts` when the leg was asked for. After a later `stop`, nothing moves.
+
+        Returns
+        -------
+        Status
+            Done when the machine is at rest. It does not settle.
+        """
+        if cause := self.driver.why_no_flight():
+            raise InputError(f"the {self.machine.noun} cannot measure on the fly: {cause}")
+        return self._queue(lambda move: self._fly(track, at_start, move) if halts == self.halts else None)
+
     def move(self, target: Target) -> None:
         """Move and wait. Ctrl-C halts the machine.
 
@@ -394,6 +426,7 @@ class Positioner(Device):
         success : bool
             The halted move does not fail. The engine passes this when it pauses, and repeats the move later.
         """
+        self.halts += 1
         moves = list(self._moves)
         for move in moves:
             move.paused = move.paused if move.halted.is_set() else success
@@ -495,15 +528,18 @@ class Positioner(Device):
         return goal
 
     def _submit(self, target: Callable[[], Target]) -> Status:
+        return self._queue(lambda move: self._drive(target, move))
+
+    def _queue(self, drive: Callable[[Move], None]) -> Status:
         self.ask_to_move()
         move, status = Move(), Status(self)
         self._moves.append(move)
-        self._worker.submit(self._run, target, move, status)
+        self._worker.submit(self._run, drive, move, status)
         return status
 
-    def _run(self, target: Callable[[], Target], move: Move, status: Status) -> None:
+    def _run(self, drive: Callable[[Move], None], move: Move, status: Status) -> None:
         try:
-            self._drive(target, move)
+            drive(move)
         except Exception as fault:
             fault = self._halt_after(fault)
             moves_log.info("%s did not end its move: %s", self.name, fault)
@@ -541,6 +577,58 @@ class Positioner(Device):
             raise self._failure("keeps being moved by something else: stop that, then try again")
         if move.halted.is_set() and not move.paused:
             raise self._failure("was stopped before the end of its move")
+
+    def _fly(self, track: Track, at_start: Callable[[], None], move: Move) -> None:
+        """Along a leg that was checked for this machine, from rest at its start, or not at all."""
+        path, clock = track.leg.path, self.flight_clock
+        start, goal = path.waypoints
+        if path.machine is not self.machine:
+            raise OutOfBounds("the AUT, the probe or the cell has changed since the leg was checked")
+        self._take_control(move)
+        slack = np.any((abs(goal - start) > self.machine.arrived) & (self.machine.backlash != 0))
+        if (slack and self._taut_at is None) or not self._same(self.posture(), start):
+            self._drive(lambda: replace(path, waypoints=np.array([start, start])), move)
+        if not move.halted.is_set():
+            at_start()
+            end = self._calibrated(goal)
+            with self._link:
+                state, began = self._usable_state(), clock.now()
+                in_place = self._same(state.joints, start) or self._same(self._nominal(state.joints), start)
+                if state.moving or not in_place:
+                    raise self._failure("was moved by something else: stop that, then resume the scan")
+                self._note(track, state)
+                self._setpoint, self._left_at = next(iter(self.machine.pose(goal))), None
+                moves_log.info("%s flies to %s", self.name, in_mm(self._setpoint[:3]))
+            if track.leg.cruise:
+                self._cruise(track, end, began, move)
+        if not move.halted.is_set():
+            self._reached, self._left_at, self._taut_at = (goal, end), end, end
+            track.landed = True
+        elif not move.paused:
+            raise self._failure("was stopped before the end of its move")
+
+    def _cruise(self, track: Track, end: Real, began: float, move: Move) -> None:
+        clock, self._taut_at = self.flight_clock, None
+        try:
+            self._start(move, self.driver.start_flight, end, track.share)
+            self._await_arrival(end, move, None if clock.modelled else partial(self._note, track))
+            if move.halted.is_set():
+                self._call(self.driver.halt)
+                self._await_rest()
+            elif clock.modelled:
+                clock.model(track, began)
+        finally:
+            with suppress(InstrumentError):  # or it would hide the fault that ended the leg
+                self._call(self.driver.end_flight)
+
+    def _note(self, track: Track, state: MachineState) -> None:
+        """Keep a reading if it is news. A controller may repeat its last one many times."""
+        now = self.flight_clock.now()
+        stamp = now if state.stamp is None else state.stamp
+        if len(track.times) < 2 or stamp > track.stamps[-1] + TRACK_INTERVAL * state.moving:
+            pose = self.pose_at(state).table[0]
+            if not track.times or state.stamp is not None or (pose != track.poses[-1]).any():
+                track.add(now, stamp, state.joints, pose)
 
     def _take_control(self, move: Move) -> None:
         """Until the machine is ours alone, and still."""
@@ -604,11 +692,13 @@ class Positioner(Device):
             time.sleep(POLL)
         return state
 
-    def _await_arrival(self, joints: Real, move: Move) -> None:
-        """Until the machine is still at `joints`, or the move is halted."""
+    def _await_arrival(self, joints: Real, move: Move, seen: Callable[[Any], None] | None = None) -> None:
+        """Until the machine is still at `joints`, or the move is halted. Each reading is `seen`."""
         closest, deadline = np.inf, 0.0
         while not move.halted.is_set():
             state = self._usable_state()
+            if seen:
+                seen(state)
             left = (abs(state.joints - joints) / self.machine.arrived).max()
             if not state.moving and left < 1:
                 return

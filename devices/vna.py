@@ -143,7 +143,7 @@ class VNA(Device):
 
         def run() -> None:
             try:
-                self._measure()
+                self.measure()
             except Exception as fault:
                 status.set_exception(fault)
             else:
@@ -152,7 +152,8 @@ class VNA(Device):
         self._worker.submit(run)
         return status
 
-    def _measure(self) -> None:
+    def measure(self) -> None:
+        """Take one fresh, fully averaged trace, and wait for it. `read` then gives it."""
         with self._link:
             count, traces = len(self.apply()), np.atleast_2d(self.driver.measure())
         signals = [self.trace, self.second_trace] if self.second_port.get() else [self.trace]

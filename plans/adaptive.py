@@ -42,7 +42,8 @@ def converge(sampler: Sampler, checked: Preflight, samples: ScanBuilder) -> MsgG
             continue
         known = len(samples)
         # The preflight has judged these poses. One that this route cannot get to is just left for want of a path.
-        yield from follow(sampler, check_rows(vna, robot, grid, batch, checked.returns, True, park=False))
+        part = check_rows(vna, robot, grid, batch, checked.returns, True, park=False, fly=checked.fly)
+        yield from follow(sampler, part)
         if len(samples) == known:
             continue
         scan = samples.scan([0, -1] if len(checked.frequencies) > 1 else [0])

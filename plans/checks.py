@@ -16,6 +16,7 @@ from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.units import C0, in_mm
 from nearfar.analysis.geometry.region import Region
 from nearfar.devices import VNA, Positioner, Sweep
+from nearfar.devices.flyer import sweep_period
 from nearfar.devices.motion.planner import UnsafeMove
 from nearfar.devices.motion.route import RETURN, Revisit, Route
 from nearfar.devices.sim.mismatch import mismatches
@@ -28,6 +29,7 @@ from nearfar.plans.check_poses import (
     rolled,
 )
 from nearfar.plans.fitting import in_own_basis, machine_findings
+from nearfar.plans.flight_checks import flight_findings, flown_duration, require_flight
 from nearfar.plans.grids import Grid, Returns
 from nearfar.plans.ports import one_of_each_pair
 from nearfar.plans.review import Review, review, review_accuracy, review_magnitudes, review_receiver
@@ -60,6 +62,8 @@ class Preflight:
         Whether poses that are out of bounds are left out. Otherwise they get the scan refused.
     checks : int
         The most check poses that will follow the scan. They are chosen then, where the field is strong.
+    fly : bool
+        Whether it measures without stopping.
     """
 
     grid: Grid
@@ -71,6 +75,7 @@ class Preflight:
     findings: Review
     skip: bool
     checks: int = 0
+    fly: bool = False
 
     @property
     def aut(self) -> AUT:
@@ -176,6 +181,7 @@ def preflight(
     reference_every: int | None = None,
     reference: Pose | None = None,
     check_poses: bool | None = None,
+    fly: bool = False,
 ) -> Preflight:
     """Plan and check the route through a grid, and review the grid against the AUT and the sweep.
 
@@ -197,6 +203,9 @@ def preflight(
     check_poses : bool, optional
         Add a few per cent of poses that reveal the range's errors, in the `checks` stream, and returns to a
         reference pose. By default a scan of 100 poses or more on a real positioner has them.
+    fly : bool
+        Measure without stopping, wherever the poses lie in lines. It is refused if the positioner cannot report
+        its position while it moves, or if the sweep is too slow.
 
     Returns
     -------
@@ -231,8 +240,8 @@ def preflight(
     if checks and not returns:
         usual = Returns(_usual_reference(robot, grid.poses), return_interval(len(rows)), traces=RETURN_TRACES)
         with suppress(UnsafeMove):  # returns that nobody asked for must not get a scan refused
-            return check_rows(vna, robot, grid, rows, usual, skip, checks=checks)
-    return check_rows(vna, robot, grid, rows, returns, skip, checks=checks)
+            return check_rows(vna, robot, grid, rows, usual, skip, checks=checks, fly=fly)
+    return check_rows(vna, robot, grid, rows, returns, skip, checks=checks, fly=fly)
 
 
 def check_rows(
@@ -244,10 +253,13 @@ def check_rows(
     skip: bool,
     park: bool = True,
     checks: int = 0,
+    fly: bool = False,
 ) -> Preflight:
     """The preflight of some of a grid's poses."""
     sweep, revisit = vna.sweep, Revisit(returns.pose, returns.every, returns.stream) if returns else None
-    route = robot.route(grid.poses[rows], revisit, park)
+    if fly:
+        require_flight(vna, robot)
+    route = robot.route(grid.poses[rows], revisit, park, sweep_period(sweep) if fly else None)
     duration = _duration(route, returns, sweep, robot.settle)
     reachable = np.delete(np.arange(len(grid.poses)), rows[route.causes != ""])
     sampled = both_ports(grid.poses[reachable]) if sweep.second_port else grid.poses[reachable]
@@ -260,6 +272,12 @@ def check_rows(
     findings.extend(mismatches(vna, robot.aut))
     findings.extend(machine_findings(route, returns, skip))
     findings.extend(_route_findings(route, grid.poses.position[rows], skip))
+    if route.lines:
+        stepped, duration = (
+            duration,
+            flown_duration(route, sweep, robot.settle, returns.traces if returns else 0),
+        )
+        findings.extend(flight_findings(route, sweep, robot.settle, duration, stepped))
     if checks and len(reachable):
         # A rehearsal near the boresight, which shows what the positioner can do and how long that takes.
         likely = grid.poses[reachable[_by_likely_level(grid.poses[reachable], robot.aut)[: 2 * checks]]]
@@ -270,7 +288,7 @@ def check_rows(
         else:
             checks = 0
         _note_checks(findings, len(foreseen), returns, route.machine.noun)
-    return Preflight(grid, rows, route, returns, sweep.frequencies, duration, findings, skip, checks)
+    return Preflight(grid, rows, route, returns, sweep.frequencies, duration, findings, skip, checks, fly)
 
 
 def _duration(route: Route, returns: Returns | None, sweep: Sweep, settle: float) -> float:

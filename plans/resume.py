@@ -13,6 +13,7 @@ from nearfar.analysis.stream.documents import Document, ScanBuilder, setup_of
 from nearfar.devices import VNA, Positioner, Sweep
 from nearfar.plans.checking import checks_missing
 from nearfar.plans.checks import check_rows
+from nearfar.plans.flying import timing_missing
 from nearfar.plans.grids import Grid, Returns
 from nearfar.plans.metadata import Metadata, engine_metadata
 from nearfar.plans.scans import visit
@@ -67,9 +68,9 @@ def resume_scan(
     planned = earlier.events("poses")[0]["data"]
     waiting = np.asarray(planned["planned_blocked"]) == 0
     waiting[[event["data"]["pose_index"] for event in earlier.events("primary")]] = False
-    checks = setup.get("checks", 0)
+    checks, fly = setup.get("checks", 0), setup.get("fly", False)
     if not waiting.any() or earlier.settled:
-        if not (checks and checks_missing(earlier)):
+        if not ((checks and checks_missing(earlier)) or timing_missing(earlier)):
             raise InputError(f"{name} is complete: there is nothing to resume")
         # A run has at least one sample, so the last is taken again.
         waiting = np.arange(len(waiting)) == earlier.events("primary")[-1]["data"]["pose_index"]
@@ -104,6 +105,6 @@ def resume_scan(
             told = first.get("plan_args", {}).get("quantity") == "magnitude"  # then any receiver will do
             if not told and (earlier.scan([0]).quantity == "magnitude") != vna.driver.magnitude_only:
                 raise InputError(f"only one of this receiver and that of {name} measures the phase")
-        checked = check_rows(vna, robot, grid, np.flatnonzero(waiting), returns, skip, checks=checks)
+        checked = check_rows(vna, robot, grid, np.flatnonzero(waiting), returns, skip, checks=checks, fly=fly)
         md = {**own, **(md or {}), "resumes": first["uid"]}
         return (yield from visit(sampler, checked, earlier, md, inherited))

@@ -93,7 +93,8 @@ def pose_scan(
         The keywords of `preflight`. ``skip=True`` leaves out poses that are out of bounds, where otherwise the
         scan is refused. ``reference_every=N`` returns to one pose after every N, so that drift is corrected.
         ``reference=Pose(...)`` chooses that pose, in metres in the range frame. ``check_poses=`` says whether the
-        scan carries its own checks, as it does by default on a real positioner.
+        scan carries its own checks, as it does by default on a real positioner. ``fly=True`` measures
+        without stopping, wherever the poses lie in lines.
 
     Returns
     -------
@@ -125,8 +126,9 @@ def visit(
             yield from take_checks(sampler, checked, samples)
         yield from park(sampler.robot, checked)
 
+    sampler.samples, watched = samples, checked.grid.adaptive or checked.checks or checked.fly
     run = in_run(sampler, checked, body(), md, inherited)
-    return (yield from subs_wrapper(run, samples) if checked.grid.adaptive or checked.checks else run)
+    return (yield from subs_wrapper(run, samples) if watched else run)
 
 
 def make_grid(kind: Kind, vna: VNA, robot: Positioner, keywords: dict[str, Any]) -> Grid:
@@ -151,6 +153,7 @@ class ScanPlan(Protocol[Geometry]):
         reference_every: int | None = None,
         reference: Pose | None = None,
         check_poses: bool | None = None,
+        fly: bool = False,
         *args: Geometry.args,
         **kwargs: Geometry.kwargs,
     ) -> MsgGenerator[str]: ...

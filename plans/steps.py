@@ -13,7 +13,10 @@ from bluesky.utils import MsgGenerator, separate_devices, short_uid, single_gen
 from ophyd import Signal
 
 from nearfar.analysis import InputError, Pose
+from nearfar.analysis.stream.documents import ScanBuilder
+from nearfar.analysis.stream.flight import TIMING
 from nearfar.devices import VNA, Positioner
+from nearfar.devices.flyer import LegFlyer
 from nearfar.devices.motion.planner import CheckedPath, UnsafeMove
 
 PerStep: TypeAlias = Callable[..., MsgGenerator[Any]]  # of (detectors, step, pos_cache), as `one_nd_step`
@@ -24,13 +27,13 @@ def record(stream: str, readables: Sequence[Any]) -> MsgGenerator[None]:
     yield Msg("create", name=stream)
     for readable in readables:
         yield Msg("read", readable)
-    yield from _save_once(Msg("save"))
+    yield from once(Msg("save"))
 
 
-def _save_once(save: Msg, rewindable: bool = True) -> MsgGenerator[None]:
-    """A pause replays everything since the last checkpoint, which is harmless up to the save.
+def once(save: Msg, rewindable: bool = True) -> MsgGenerator[None]:
+    """A pause replays everything since the last checkpoint, which is harmless up to a save or a collect.
 
-    So the save alone is taken out of the replay, and nothing before it is replayed once it has happened.
+    So that alone is taken out of the replay, and nothing before it is replayed once it has happened.
     """
     yield Msg("rewindable", None, False)
     yield save
@@ -68,6 +71,10 @@ class Sampler:
         The VNA, then the user's own.
     index : Signal
         The pose's row in the grid, by which a scan is resumed.
+    flyer, timing_flyer : LegFlyer
+        For the legs of a flown scan, and for the passes that time its clocks.
+    samples : ScanBuilder
+        The scan so far, where its plan needs that.
     """
 
     def __init__(
@@ -86,9 +93,18 @@ class Sampler:
             raise InputError(f"per_step must be a plan of (detectors, step, pos_cache), not {per_step!r}")
         self.vna, self.robot, self.index = vna, robot, Signal(name="pose_index", value=0)
         self.detectors = [one for one in separate_devices([robot, vna, *detectors]) if one is not robot]
-        self._stream = stream
+        self.flyer, self.timing_flyer = (
+            LegFlyer(vna, robot, stream),
+            LegFlyer(vna, robot, TIMING, indexed=False),
+        )
+        self._stream, self.samples = stream, ScanBuilder()
         self._per_step = per_step or (one_nd_step if len(self.detectors) > 1 else None)
         self._pos_cache: dict[Any, Any] = defaultdict(lambda: None)
+
+    @property
+    def plain(self) -> bool:
+        """Whether it only moves and sweeps, which can be done on the fly."""
+        return self._per_step is None
 
     def sample(self, row: int, pose: Pose, path: CheckedPath) -> MsgGenerator[None]:
         """Go along the checked `path` to `pose`, which is that `row` of the grid, and measure there."""
@@ -156,4 +172,4 @@ class _StepGuard:
             for device in (sampler.index, sampler.robot):
                 if device not in self._read:
                     yield Msg("read", device)
-        yield from _save_once(save, (yield Msg("rewindable", None, None)) is not False)
+        yield from once(save, (yield Msg("rewindable", None, None)) is not False)

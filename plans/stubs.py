@@ -12,13 +12,14 @@ from bluesky.utils import FailedStatus, MsgGenerator
 from ophyd import Component, Device
 
 from nearfar.analysis.core.aut import AUT
-from nearfar.analysis.core.errors import issue_warning
+from nearfar.analysis.core.errors import InputError, issue_warning
 from nearfar.analysis.core.probes import Probe
-from nearfar.analysis.stream.documents import describe_setup
+from nearfar.analysis.stream.documents import FLOWN_FORMAT, describe_setup
 from nearfar.devices import VNA, Positioner, Sweep
 from nearfar.devices.motion.route import END, RETURN
 from nearfar.devices.signals import Reading
 from nearfar.plans.checks import Preflight
+from nearfar.plans.flying import fly_line, time_clocks
 from nearfar.plans.metadata import Metadata, start_metadata
 from nearfar.plans.steps import Sampler, finish, record, turn_by_hand
 
@@ -46,7 +47,7 @@ def follow(sampler: Sampler, checked: Preflight) -> MsgGenerator[None]:
     """Go along a route, with one sample at each pose and the traces of each return. It does not park."""
     vna, robot, returns = sampler.vna, sampler.robot, checked.returns
     poses = iter(checked.poses)
-    for stop, path in checked.route.legs():
+    for stop, path, legs in checked.route.flown():
         if stop == RETURN and returns:
             yield from turn_by_hand(robot, path)
             for _ in range(returns.traces):
@@ -55,8 +56,12 @@ def follow(sampler: Sampler, checked: Preflight) -> MsgGenerator[None]:
                 yield from finish("trigger", vna)
                 yield from record(returns.stream, [robot, vna])
                 path = replace(path, waypoints=path.waypoints[[-1, -1]])  # stay, or come back after a pause
+        elif legs:
+            yield from fly_line(sampler, checked, path, legs)
         elif stop != END:
             yield from sampler.sample(int(checked.rows[stop]), next(poses), path)
+    if checked.route.lines:
+        yield from time_clocks(sampler, checked)
 
 
 def park(robot: Positioner, checked: Preflight) -> MsgGenerator[None]:
@@ -86,6 +91,8 @@ def in_run(
     """
     vna, robot = sampler.vna, sampler.robot
     checked.check()
+    if checked.fly and not sampler.plain:
+        raise InputError("`detectors=` and `per_step=` need the probe to stop at each pose: leave out `fly=`")
     for text in checked.warnings:
         issue_warning(text)
     robot.ask_to_move(f"The {robot.machine.noun} is about to visit {len(checked.poses)} poses.")
@@ -107,6 +114,8 @@ def in_run(
 
     def staged() -> MsgGenerator[str]:
         hints = {"dimensions": [[[robot.y.name], "primary"], [[robot.x.name], "primary"]]}
+        if checked.fly:  # whose poses are in a stream of their own
+            hints = {"dimensions": [[[sampler.index.name], "primary"]]}
         defaults = {"aut_name": checked.aut.name, "hints": hints, **(inherited or {})}
         start = yield from start_metadata(_metadata(sampler, checked), defaults, md)
         # The engine drops this subscription when the plan ends.
@@ -129,6 +138,7 @@ def _metadata(sampler: Sampler, checked: Preflight) -> dict[str, Any]:
         "checks": checked.checks,
         "preflight": checked.summary(),
         "version": version("nearfar"),
+        **({"format": FLOWN_FORMAT, "fly": True} if checked.fly else {}),
     }
     return {
         "plan_name": checked.grid.plan_name,

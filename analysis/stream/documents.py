@@ -15,16 +15,18 @@ from nearfar.analysis.core.findings import Finding, as_findings
 from nearfar.analysis.core.poses import Pose, Poses, both_ports
 from nearfar.analysis.core.probes import IDEAL, Probe, UnknownProbe
 from nearfar.analysis.core.record import restore
-from nearfar.analysis.core.scan import ASSUMED, CALIBRATED, Quantity, Scan
+from nearfar.analysis.core.scan import ASSUMED, CALIBRATED, Quantity, Scan, poses_and_offsets
 from nearfar.analysis.core.tip import tip_notes
 from nearfar.analysis.core.units import MM, in_ghz
 from nearfar.analysis.corrections.drift import WEAKEST, drift_factor, interpolate, without_empty
 from nearfar.analysis.formats import read_probe
+from nearfar.analysis.stream.flight import SWEEP_START, Flights
 from nearfar.analysis.stream.foreign import MAPPING, RunMapping, translated
 from nearfar.analysis.stream.provenance import provenance
 
 Document: TypeAlias = Mapping[str, Any]
 FORMAT = 1  # of the start document's "nearfar" entry and of the streams' keys
+FLOWN_FORMAT = 2  # only for a flown scan, whose traces a reader of format 1 would find no poses for
 CHECKS = "checks"  # the stream of the samples at check poses
 CHOSEN = "check_poses"  # the stream that records their choice, so that a resumed scan keeps to it
 CALIBRATION = "calibration"  # the stream of a calibration's traces
@@ -60,9 +62,9 @@ def _remarks(setup: Document) -> Iterator[Finding]:
 
 def setup_of(start: Document) -> Document:
     setup = start.get("nearfar") or describe_setup(AUT(), "robot", "vna")
-    if setup["format"] > FORMAT:
+    if setup["format"] > FLOWN_FORMAT:
         raise InputError(
-            f"the run is in format {setup['format']}, and this nearfar reads {FORMAT}: upgrade it"
+            f"the run is in format {setup['format']}, and this nearfar reads {FLOWN_FORMAT}: upgrade it"
         )
     return setup
 
@@ -74,6 +76,11 @@ def events_of(page: Document) -> Iterator[dict[str, Any]]:
         for part in ("data", "timestamps", "filled"):
             event[part] = {key: column[row] for key, column in page.get(part, {}).items()}
         yield {**event, "descriptor": page["descriptor"]}
+
+
+def _both_ports(table: Real) -> Real:
+    """As `both_ports`, for a pose at each frequency: from (N, F, 9) to (2 N, F, 9)."""
+    return np.stack([both_ports(Poses.from_table(column)).table for column in table.swapaxes(0, 1)], axis=1)
 
 
 @cache
@@ -135,6 +142,17 @@ class ScanBuilder:
         """Whether an adaptive scan has found that it needs no more samples."""
         return any(event["data"]["convergence_settled"] for event in self.events("convergence"))
 
+    @property
+    def flown(self) -> bool:
+        """Whether the samples were taken without stopping."""
+        return any(SWEEP_START in event["data"] for event in self.events("primary")[:1])
+
+    def flights(self) -> Flights:
+        def run_of(event: Document) -> str:
+            return self._descriptors[event["descriptor"]]["run_start"]
+
+        return Flights(self.events, run_of, setup_of(self.starts[0]))
+
     def levels(self) -> tuple[Index, Real]:
         """Each sample's row in the grid, and its size over the band and over the probe's ports."""
         events = self.events("primary")
@@ -154,18 +172,24 @@ class ScanBuilder:
         if MAPPING in start:
             return self._mapped().scan(columns)
         keys, trace = [f"{setup['robot']}_{field}" for field in Pose._fields], self._trace_key
-        if not {*keys, trace} <= events[0]["data"].keys():
+        if not (self.flown or {*keys, trace} <= events[0]["data"].keys()):
             raise InputError(
                 "the run is not an antenna scan: it did not read both the robot and the VNA, "
                 "as a stock plan does with [vna, robot] for its detectors. Other devices need a RunMapping"
             )
         frequencies = self.frequencies()[columns]
         sampled = events + self.events(CHECKS)  # the checks have every correction that the rest have
-        poses = Poses.from_table([[event["data"][key] for key in keys] for event in sampled])
+        flown, timing, on_timing = None, None, list[Finding]()
+        if self.flown:
+            flown, timing, on_timing = self.flights().poses(events, self.frequencies(), columns)
+        at_rest = [
+            [event["data"][key] for key in keys] for event in sampled[0 if flown is None else len(events) :]
+        ]
+        poses = Poses.from_table(at_rest if flown is None else [*flown[:, 0], *at_rest])
         values = self._traces(sampled, columns)
 
         foreseen = as_findings(setup.get("preflight", {}).get("findings", ()))
-        findings = [found for found in foreseen if found.code in LASTING]
+        findings = [found for found in foreseen if found.code in LASTING] + on_timing
         if "tolerance" in start.get("plan_args", {}):
             if not self.settled:
                 text = f"after {len(events)} poses the far field has not settled to its tolerance"
@@ -205,13 +229,16 @@ class ScanBuilder:
             values = without_empty(values, empty, background, frequencies)
         poses, values = self._with_second_port(sampled, poses, values, columns, drifted)
         count = len(values) * len(events) // len(sampled)
-        good = np.isfinite(values).all(axis=1)
+        good = np.asarray(np.isfinite(values).all(axis=1))
         if not good.all():
             text = f"{np.sum(~good)} traces hold values that are not numbers and were left out"
             findings.append(Finding("not-a-number", text, traces=np.sum(~good)))
             poses, values, count = poses[good], values[good], int(np.sum(np.flatnonzero(good) < count))
         checks = Scan(poses[count:], frequencies, values[count:]) if count < len(values) else None
-        poses, values = poses[:count], values[:count]
+        poses, values, offsets = poses[:count], values[:count], None
+        if flown is not None:
+            flown = _both_ports(flown) if len(good) > len(sampled) else flown
+            poses, offsets = poses_and_offsets(flown[good[: len(flown)]])
         notes = {key: str(start[key]) for key in ("uid", "scan_id", "operator", "notes") if start.get(key)}
         if "imported" in setup:
             return self._imported(poses, frequencies, values, columns, notes).warned(*findings)
@@ -236,6 +263,8 @@ class ScanBuilder:
             probe=_probe(setup["probe"]),
             position_error=setup["position_error"],
             checks=checks,
+            pose_offsets=offsets,
+            timing=timing,
             position_accuracy=setup.get("position_accuracy"),
             cable_phase=setup.get("cable_phase"),
             rebound=None

@@ -48,6 +48,9 @@ class Common:
             help="Add poses that reveal the range's errors, and returns. Default: on a real positioner.",
         ),
     ] = None
+    fly: Annotated[
+        bool, option("--fly", help="Measure without stopping, which is several times quicker.")
+    ] = False
     dry_run: Annotated[bool, option("--dry-run", help="Check the scan, and move nothing.")] = False
     output: Annotated[Path | None, option("--output", "-o", metavar="POSES.csv", help="Write the poses.")] = (
         None
@@ -163,6 +166,7 @@ def _check_and_run(lab: "Range", grid: "Grid", options: Common) -> None:
         skip=options.skip,
         reference_every=options.reference_every,
         check_poses=options.check_poses,
+        fly=options.fly,
     )
     if options.preview:
         from nearfar.analysis.plots.display import save

@@ -25,6 +25,7 @@ from nearfar.devices.robots.driver import find_driver
 from nearfar.devices.robots.kinematics import Kinematics
 from nearfar.devices.robots.models import MODELS, ArmModel
 from nearfar.devices.sim.drivers import SimulatedArm, SimulatedVNA, note_move
+from nearfar.devices.sim.flight import ModelledClock
 from nearfar.devices.vnas.registry import make_driver
 from nearfar.runtime.axes import build_layout, build_motors, probe_distance
 from nearfar.runtime.motors import Motors
@@ -38,6 +39,8 @@ def build_devices(
     simulation = build_simulation(config)
     robot: Any = build_positioner(config, simulation, confirm)
     simulation.settle = lambda: robot.settle
+    if robot.simulated:
+        robot.flight_clock = ModelledClock(simulation)
     own, cable = config.positioner.position_accuracy_mm, config.vna.cable_phase_deg
     accuracy = config.robot.position_accuracy_mm if own is None else own
     robot.position_accuracy, robot.cable_phase = (

@@ -10,6 +10,7 @@ import zmq
 from bluesky.callbacks.zmq import RemoteDispatcher
 
 from nearfar.analysis.stream.callbacks import LiveFarField
+from nearfar.analysis.stream.documents import events_of
 from nearfar.store.encoding import Document, pack, unpack
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,10 @@ class Watcher:
         self._lost = False
 
     def __call__(self, name: str, doc: Document) -> None:
+        if name == "event_page":
+            for event in events_of(doc):
+                self("event", event)
+            return
         if name == "start":
             self._begin(doc)
         elif not self._belongs(name, doc):

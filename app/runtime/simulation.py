@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from nearfar.analysis import InputError, read_probe
-from nearfar.analysis.core.units import GHZ, MM, NS
+from nearfar.analysis.core.units import GHZ, MM, MS, NS
 from nearfar.config import RangeConfig
 from nearfar.config.schema import SimulationSection
 from nearfar.devices import sim
@@ -91,4 +91,6 @@ def _errors(config: RangeConfig) -> sim.RangeErrors:
         rebound_db=settings.rebound_db,
         ringing=settings.ringing_mm * MM,
         ringing_time=settings.ringing_s,
+        clock_delay=settings.clock_delay_ms * MS,
+        clock_jitter=settings.clock_jitter_ms * MS,
     )

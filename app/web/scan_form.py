@@ -55,6 +55,7 @@ CHECKS = (
         help="Return to a reference pose after so many poses. With check poses, the scan chooses.",
     ),
     choice("check_poses", "Check poses", {"auto": "If real", "on": "Add", "off": "None"}),
+    choice("fly", "At each pose", {"stop": "Stop", "fly": "Fly past"}),
 )
 SWEEP = (
     Field("start", "Start", "GHz"),
@@ -138,6 +139,7 @@ class ScanRequest:
             skip=v["skip"] == "skip",
             reference_every=v["reference_every"],
             check_poses=checks,
+            fly=v["fly"] == "fly",
         )
 
     def rehearse(self, lab: Range, state: MachineState, interrupt: Callable[[], None]) -> Preflight:

@@ -20,6 +20,8 @@ class MotorDriver(MotionDriver):
         In the order of a posture.
     hand : (0,) or (1,) array
         The polarisation in radians, if the user turns it. It ends the posture.
+    flying : MotorLink or None
+        The one motor of the leg that is being flown.
     on_move, on_close : callable, optional
         Called with the two ends of each move, and when the positioner closes.
     """
@@ -28,6 +30,7 @@ class MotorDriver(MotionDriver):
         self.links, self.hand = list(links), np.zeros(int(by_hand))
         self.simulated = all(link.simulated for link in links)
         self.on_move: Callable[[Real, Real], object] | None = None
+        self.flying: MotorLink | None = None
         self.on_close: Callable[[], None] | None = None
 
     @property
@@ -51,7 +54,10 @@ class MotorDriver(MotionDriver):
         # In this order, so that values that are said to be at rest were read after the move had ended.
         moving = any(link.moving() for link in self.links)
         fault = "; ".join(filter(None, (link.fault() for link in self.links)))
-        return MachineState(np.r_[[link.value() for link in self.links], self.hand], moving, fault)
+        values, stamp = [0.0 if link is self.flying else link.value() for link in self.links], None
+        if self.flying:  # last, so that it is the freshest
+            values[self.links.index(self.flying)], stamp = self.flying.timed_value()
+        return MachineState(np.r_[values, self.hand], moving, fault, stamp=stamp)
 
     def take_control(self) -> None:
         if any(link.moving() for link in self.links):
@@ -62,6 +68,26 @@ class MotorDriver(MotionDriver):
             self.on_move(self.state().joints, joints)
         for link, value in zip(self.links, joints.tolist(), strict=False):
             link.start(value)
+
+    def why_no_flight(self) -> str:
+        return next(filter(None, (link.why_no_flight() for link in self.links)), "")
+
+    def start_flight(self, joints: Real, share: float) -> None:
+        here = self.state().joints
+        if self.on_move:
+            self.on_move(here, joints)
+        steps = [
+            abs(goal - now) / link.joint.tolerance
+            for link, goal, now in zip(self.links, joints, here, strict=False)
+        ]
+        if max(steps) > 1:
+            self.flying = self.links[axis := int(np.argmax(steps))]
+            self.flying.start_flight(float(joints[axis]), share)
+
+    def end_flight(self) -> None:
+        link, self.flying = self.flying, None
+        if link:
+            link.end_flight()
 
     def halt(self) -> None:
         """Try every motor, whichever fails."""

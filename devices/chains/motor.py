@@ -101,6 +101,7 @@ class MotorLink:
         self._scale = unit_size(joint, self.settings.unit or joint.unit)
         self._status: Any = None  # of the last move
         self._goal: float | None = None  # of that move, unless it was halted
+        self._usual_speed: float | None = None  # the motor's own setting, while a flown leg has changed it
         self.joint = self._with_settings((0, 0), None)
 
     @property
@@ -127,7 +128,7 @@ class MotorLink:
             limits = getattr(self.motor, "limits", None) or tuple(signals)
             # ophyd.sim's motors have a velocity that means nothing.
             speed = None if type(self.motor).__module__ == "ophyd.sim" else self._signal("velocity")
-        self.joint = self._with_settings(limits, speed)
+        self.joint = self._with_settings(limits, self._usual_speed or speed)
 
     def reading(self) -> float:
         """What the motor reads, in its own unit."""
@@ -164,6 +165,52 @@ class MotorLink:
             return
         with self._speaking():
             self._status, self._goal = self._ask(self.motor.set, self.reading_at(value), wait=False), value
+
+    def why_no_flight(self) -> str:
+        """nearfar's own motors say for themselves. Any other must be like a motor record."""
+        if hasattr(self.motor, "timed_position"):
+            cause = self.motor.why_no_flight
+        elif hasattr(self.motor, "user_readback") and hasattr(getattr(self.motor, "velocity", None), "set"):
+            cause = ""
+        else:
+            cause = f"a {type(self.motor).__name__} has no `velocity` to set and `user_readback` to follow"
+        return (
+            cause
+            and f"the motor of {self.joint.name} cannot report timed positions at a chosen speed ({cause})"
+        )
+
+    def start_flight(self, value: float, share: float) -> None:
+        """As `start`, at a share of the joint's speed, and never faster than the motor is set to go."""
+        with self._speaking():
+            own = hasattr(self.motor, "timed_position")
+            usual = self._usual_speed or float(self.motor.speed if own else self._signal("velocity"))
+            self._usual_speed = usual
+            self._set_speed(min(share * self.joint.speed / self._scale, usual))
+        self.start(value)
+
+    def end_flight(self) -> None:
+        if self._usual_speed:
+            with self._speaking():
+                self._set_speed(self._usual_speed)
+            self._usual_speed = None
+
+    def timed_value(self) -> tuple[float, float]:
+        """The value, and when it was measured: seconds, on the motor's own clock."""
+        with self._speaking():
+            if hasattr(self.motor, "timed_position"):
+                reading, stamp = self.motor.timed_position
+            else:
+                (found,) = self._ask(self.motor.user_readback.read).values()
+                reading, stamp = found["value"], found["timestamp"]
+        return self._value(float(reading)), float(stamp)
+
+    def _set_speed(self, speed: float) -> None:
+        if hasattr(self.motor, "timed_position"):
+            self.motor.speed = speed
+        elif self._is_async:
+            self._ask(self.motor.velocity.set, speed)
+        else:
+            self.motor.velocity.set(speed).wait(ANSWER_TIME)
 
     def halt(self) -> None:
         busy, self._goal = True, None

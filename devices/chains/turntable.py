@@ -176,6 +176,7 @@ class TurningArmDriver(MotionDriver):
             "; ".join(filter(None, (table.fault, arm.fault))),
             flange,
             None if homing is None else np.r_[0, homing],
+            stamp=table.stamp if self.table.flying else arm.stamp,
         )
 
     def take_control(self) -> None:
@@ -192,6 +193,19 @@ class TurningArmDriver(MotionDriver):
     def start_move(self, joints: Real) -> None:
         self.table.start_move(joints[:1])
         self.arm.start_move(joints[1:])
+
+    def why_no_flight(self) -> str:
+        return self.arm.why_no_flight() or self.table.why_no_flight()
+
+    def start_flight(self, joints: Real, share: float) -> None:
+        """A leg moves the table or the arm, and never both."""
+        self.table.start_flight(joints[:1], share)
+        if not self.table.flying:
+            self.arm.start_flight(joints[1:], share)
+
+    def end_flight(self) -> None:
+        self.table.end_flight()
+        self.arm.end_flight()
 
     def halt(self) -> None:
         """The arm first, and the table even if the arm cannot be reached."""

@@ -1,7 +1,7 @@
 """What a positioner needs from its controller. Checks, arrival and settling are the positioner's job."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from nearfar.analysis.core.arrays import Real
 
@@ -18,11 +18,15 @@ class MachineState:
         True from `start_move` until that move has ended, and whenever the joints are not still.
     fault : str
         Why the machine cannot move now (a safety stop, no power, local control), in words, or "".
+    stamp : float, optional
+        When the joints were measured, in seconds on any steady clock. It times the poses of a flown leg better
+        than their arrival does.
     """
 
     joints: Real
     moving: bool = False
     fault: str = ""
+    stamp: float | None = field(default=None, kw_only=True)
 
 
 class MotionDriver(ABC):
@@ -65,6 +69,31 @@ class MotionDriver(ABC):
         joints : (J,) array
             The goal, in radians or metres.
         """
+
+    def why_no_flight(self) -> str:
+        """Say why it cannot measure on the fly. A driver that has `start_flight` returns "".
+
+        Returns
+        -------
+        str
+            The cause, in words.
+        """
+        return f"its driver, {type(self).__name__}, does not report timed positions at a chosen speed"
+
+    def start_flight(self, joints: Real, share: float) -> None:
+        """As `start_move`, but slower. Until it has ended, `state` must give the joints as measured on the way.
+
+        Parameters
+        ----------
+        joints : (J,) array
+            The goal, in radians or metres.
+        share : float
+            Of the machine's `joint_speed`, over 0 and at most 1. The acceleration is that of any move.
+        """
+        raise NotImplementedError(self.why_no_flight())
+
+    def end_flight(self) -> None:  # noqa: B027
+        """Put back any setting that `start_flight` changed. The move has ended, or has been halted."""
 
     @abstractmethod
     def halt(self) -> None:

@@ -1,14 +1,16 @@
 """The whole way of a machine through a scan, checked before anything moves."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from nearfar.analysis.core.arrays import Index, Real
+from nearfar.analysis.core.arrays import Index, Mask, Real
 from nearfar.analysis.core.poses import Pose, Poses
 from nearfar.analysis.core.units import in_mm
+from nearfar.devices.motion.flight import Leg
+from nearfar.devices.motion.lines import LineFinder, checked, legs_of
 from nearfar.devices.motion.machine import Machine
 from nearfar.devices.motion.planner import NO_PATH, CheckedPath, Planner, UnsafeMove
 
@@ -40,6 +42,9 @@ class Route:
         For each pose, why it is left out, or "".
     configurations
         How many of the machine's configurations it takes.
+    lines
+        If it is flown: the legs of each line, by the place in `stops` of the line's first pose. The machine goes
+        there by an ordinary move, and then stops only between the legs.
     """
 
     machine: Machine
@@ -48,6 +53,7 @@ class Route:
     detours: dict[int, CheckedPath]
     causes: np.ndarray
     configurations: int
+    lines: dict[int, list[Leg]] = field(default_factory=dict)
 
     def legs(self) -> Iterator[tuple[int, CheckedPath]]:
         """Each stop, with the path to it from the one before."""
@@ -71,6 +77,12 @@ class Route:
         """Seconds, without settling."""
         return CheckedPath(self.machine, self.waypoints).duration
 
+    def flown(self) -> Iterator[tuple[int, CheckedPath, list[Leg]]]:
+        """As `legs`, but for the stops that are not flown past, and with the legs that begin at each."""
+        for place, (stop, path) in enumerate(self.legs()):
+            if stop < 0 or place in self.lines or not self.lines:
+                yield stop, path, self.lines.get(place, [])
+
 
 def plan_route(
     planner: Planner,
@@ -79,10 +91,12 @@ def plan_route(
     returns: Revisit | None = None,
     park: bool = True,
     at_pose: bool = False,
+    period: float | None = None,
 ) -> Route:
     """From the posture `start` through every pose that can be reached and, with `park`, out again.
 
-    `at_pose` says that `start` stands for a pose of the probe, so that a return to it is calibrated too.
+    `at_pose` says that `start` stands for a pose of the probe, so that a return to it is calibrated too. With a
+    `period`, the seconds between two sweeps, the route is flown.
     """
     machine, origin, start = planner.machine, start, planner.way_out(start)
     planner.check_start(start)
@@ -90,9 +104,22 @@ def plan_route(
     targets = Poses.join(poses, Poses.from_table(returns.pose)) if returns else poses
     joints, group, causes = planner.postures(targets, start)
     order, here = np.empty(0, int), start
+    line_of, corner = np.arange(len(targets)), np.ones(len(targets), bool)  # of each pose, if it is flown
     for rank in range(group.max() + 1):
         rows = np.flatnonzero(group[: len(poses)] == rank)
-        order = np.append(order, rows[machine.order(joints[rows], here)])
+        if period is None or not len(rows):
+            order = np.append(order, rows[machine.order(joints[rows], here)])
+        else:
+            for line in checked(
+                planner, LineFinder(planner, joints[rows], period).quickest(here), joints[rows]
+            ):
+                own = rows[line.rows]
+                order, line_of[own], joints[own], corner[own] = (
+                    np.append(order, own),
+                    own[0],
+                    line.joints,
+                    line.corners,
+                )
         here = joints[order[-1]] if len(order) else start
     if returns and not causes[RETURN]:
         order = np.append(np.insert(order, np.arange(0, len(order), returns.every), RETURN), RETURN)
@@ -134,4 +161,16 @@ def plan_route(
     if start is not origin and len(stops):
         detours[0] = (detours.get(0) or CheckedPath(machine, postures[:2])).after(origin)
         postures[0] = origin
-    return Route(machine, stops, postures, detours, causes[: len(poses)], len(set(group[stops[stops >= 0]])))
+    route = Route(machine, stops, postures, detours, causes[: len(poses)], len(set(group[stops[stops >= 0]])))
+    return route if period is None else replace(route, lines=_lines(planner, route, line_of, corner))
+
+
+def _lines(planner: Planner, route: Route, line_of: Index, corner: Mask) -> dict[int, list[Leg]]:
+    """The legs of a route. A return, a detour or a pose that was left out breaks a line in two."""
+    stops, places = route.stops, np.flatnonzero(route.stops >= 0)
+    begins = (np.diff(places, prepend=-2) > 1) | (np.diff(line_of[stops[places]], prepend=-1) != 0)
+    begins |= np.isin(places, list(route.detours))
+    return {
+        int(own[0]): list(legs_of(planner, route.joints[own + 1], corner[stops[own]], stops[own]))
+        for own in np.split(places, np.flatnonzero(begins))[1:]
+    }

@@ -31,6 +31,7 @@ class Firmware(ABC):
     """
 
     name: str
+    why_no_flight = ""  # if what it reports in a move is not measured
     silence = "does not answer: check its cable, its power and the baud rate"
 
     def __init__(self, link: SerialLink, letters: list[str], switches: bool) -> None:

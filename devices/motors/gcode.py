@@ -50,6 +50,7 @@ class GcodeController:
         self._firmware: Firmware | None = None
         self._lost = ""  # why the position cannot be trusted
         self._positions: Positions = {}  # as last heard
+        self.heard: tuple[Positions, float] = {}, 0.0  # the last report of a move, and when it came
         self._orders: list[MoveRequest] = []  # those under way, then those that wait
         self._talk, self._book = threading.RLock(), threading.Lock()  # guard the link and the orders
         self._worker = ThreadPoolExecutor(1, thread_name_prefix="gcode")
@@ -81,6 +82,8 @@ class GcodeController:
 
     def submit(self, order: MoveRequest) -> Status:
         with self._book:
+            if not self._orders:
+                self.heard = self._positions, time.monotonic()
             if self._orders and not self._orders[-1].halted.is_set():
                 order.halted = self._orders[-1].halted
             self._orders.append(order)
@@ -194,13 +197,13 @@ class GcodeController:
     def _move(self, orders: list[MoveRequest]) -> None:
         halted = orders[0].halted
         with self._session() as firmware:
-            start = self._positions = firmware.read()
+            self._note(start := firmware.read())
             needed = [order for order in orders if _misses(order, start, firmware.tolerance)]
             if needed and not halted.is_set():
                 seconds = max(abs(order.goal - start[order.letter]) / order.speed for order in needed)
                 goal = {order.letter: order.goal for order in needed}
                 firmware.move(start, goal, seconds, halted, self._note)
-                self._positions = firmware.read()
+                self._note(firmware.read())
             for order in needed:
                 if not halted.is_set() and _misses(order, self._positions, firmware.tolerance):
                     raise InstrumentError(
@@ -210,6 +213,7 @@ class GcodeController:
 
     def _note(self, positions: Positions) -> None:
         self._positions = self._positions | positions
+        self.heard = self._positions, time.monotonic()
 
 
 def _misses(order: MoveRequest, positions: Positions, tolerance: Callable[[str], float]) -> bool:
@@ -232,6 +236,16 @@ class GcodeMotor(OphydObject):
     @property
     def moving(self) -> bool:
         return self.controller.moving
+
+    @property
+    def timed_position(self) -> tuple[float, float]:
+        """The controller's last report in a move, and when it came."""
+        positions, when = self.controller.heard
+        return positions[self.letter] if positions else self.position, when
+
+    @property
+    def why_no_flight(self) -> str:
+        return self.controller.kind.why_no_flight
 
     @property
     def hints(self) -> dict[str, list[str]]:

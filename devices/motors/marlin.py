@@ -46,6 +46,7 @@ LOSSES = {
 
 class Marlin(Firmware):
     name = "Marlin"
+    why_no_flight = "Marlin reports where its queued moves will end, and not where it is"
 
     def greet(self) -> None:
         # The first newline ends any half of a move that is left over, which then fails for want of its checksum.

@@ -13,12 +13,19 @@ TICK = 0.01  # seconds between new positions in a move; chosen
 class SimulatedMotor(SoftPositioner):
     """Moves at a steady `speed` (its unit per second), or at once. `stop` leaves it where it is."""
 
-    simulated = True
+    simulated, why_no_flight = True, ""
 
     def __init__(self, *, name: str, egu: str, speed: float, position: float, real_time: bool) -> None:
         super().__init__(name=name, egu=egu)
         self.speed, self.real_time, self._position = speed, real_time, float(position)
         self._halted, self._guard = threading.Event(), threading.RLock()
+        self._stamp = time.monotonic()
+
+    @property
+    def timed_position(self) -> tuple[float, float]:
+        """Its position, and when it was there."""
+        with self._guard:
+            return self.position, self._stamp
 
     def move(self, position: float, wait: bool = True, **kwargs: Any) -> MoveStatus:
         self._halt()
@@ -37,7 +44,7 @@ class SimulatedMotor(SoftPositioner):
         if not self.real_time:
             super()._setup_move(position, status)
             return
-        self._halted, self._moving = threading.Event(), True
+        self._halted, self._moving, self._stamp = threading.Event(), True, time.monotonic()
         threading.Thread(target=self._travel, args=(position, self.speed, self._halted), daemon=True).start()
 
     def _travel(self, goal: float, speed: float, halted: threading.Event) -> None:
@@ -47,7 +54,8 @@ class SimulatedMotor(SoftPositioner):
             with self._guard:
                 if halted.is_set():
                     return
-                elapsed = time.monotonic() - began
+                self._stamp = time.monotonic()
+                elapsed = self._stamp - began
                 if elapsed >= duration:
                     self._moving = False
                     self._set_position(goal)

@@ -30,6 +30,8 @@ class ArmState(MachineState):
     homing : (6,) array, optional
         If the arm must find its joints' zeros before it can move: how far each joint may turn either way
         in doing so, in radians. See `RobotDriver.start_homing`.
+    stamp : float, optional
+        When the joints were measured, in seconds on any steady clock.
     """
 
     flange: Real | None = None

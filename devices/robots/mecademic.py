@@ -21,6 +21,7 @@ FULL_RAMP = 0.15  # seconds to top speed at 100 % acceleration: an estimate
 # Homing turns each joint out and back, from angles that the arm knows only to about 2 degrees until then.
 # The figures have not been confirmed; see docs/how-to/robots.md.
 HOMING_TURN = np.radians(np.array([3.6, 3.6, 3.6, 7.2, 7.2, 12]) + 2)
+TICK = 1e-6  # seconds in one count of the controller's timestamps; cited from mecademicpy
 RESUME = "then clear and resume motion in the MecaPortal"
 
 
@@ -72,13 +73,14 @@ class Meca500(RobotDriver):
             status, fault = self._status()
             if self._arrival is not None and not fault:
                 fault = self._advance(status)
-            joints = np.radians(robot.GetRtJointPos(synchronous_update=True, timeout=SILENCE))
+            report = robot.GetRtJointPos(include_timestamp=True, synchronous_update=True, timeout=SILENCE)
         if fault:  # the arm takes one client, and the operator needs to be it
             self.halt()
             self.close()
         self._homing = self._homing and not status.homing_state
         moving = self._homing or self._arrival is not None or not status.end_of_block_status
-        return ArmState(joints, moving, fault, homing=None if status.homing_state else HOMING_TURN)
+        homing = None if status.homing_state else HOMING_TURN
+        return ArmState(np.radians(report.data), moving, fault, homing=homing, stamp=report.timestamp * TICK)
 
     def start_homing(self) -> None:
         with self._link() as robot:
@@ -95,6 +97,12 @@ class Meca500(RobotDriver):
                 robot.ResumeMotion()
 
     def start_move(self, joints: Real) -> None:
+        self.start_flight(joints, 1.0)
+
+    def why_no_flight(self) -> str:
+        return ""
+
+    def start_flight(self, joints: Real, share: float) -> None:
         arm = self.arm
         with self._link() as robot:
             if not self._ready_status().homing_state:
@@ -102,7 +110,7 @@ class Meca500(RobotDriver):
             self._under_way = True
             robot.ConnectionWatchdog(WATCHDOG)
             robot.SetBlending(0)
-            robot.SetJointVel(100 * arm.speed)
+            robot.SetJointVel(100 * arm.speed * share)
             robot.SetJointAcc(float(np.clip(100 * arm.speed * FULL_RAMP / arm.ramp, 1, 100)))
             robot.MoveJoints(*np.degrees(joints).round(6).tolist())
             self._arrival = robot.SetCheckpoint(next(self._checkpoints))

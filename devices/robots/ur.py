@@ -88,7 +88,7 @@ class UniversalRobot(RobotDriver):
         fault = _fault(report)
         self._under_way = self._under_way and (report["moving"] or bool(fault))
         flange = to_matrix(report["pose"]) @ np.linalg.inv(to_matrix(report["tcp"]))
-        return ArmState(np.array(report["joints"]), report["moving"], fault, flange)
+        return ArmState(np.array(report["joints"]), report["moving"], fault, flange, stamp=report["stamp"])
 
     def take_control(self) -> None:
         if not self._ready(in_control=False)["in_control"]:
@@ -104,11 +104,19 @@ class UniversalRobot(RobotDriver):
         raise self._refusal("its controller found no joints for the pose")
 
     def start_move(self, joints: Real) -> None:
+        self.start_flight(joints, 1.0)
+
+    def why_no_flight(self) -> str:
+        return ""
+
+    def start_flight(self, joints: Real, share: float) -> None:
         # The controller takes the speed of the joint that turns furthest, which need not be the slowest.
         turn = np.maximum(abs(joints - self._ready()["joints"]), 1e-9)
         speed = min(float(turn.max() / (turn / self.arm.joint_speed).max()), TOP_SPEED)
         self._under_way = True
-        if not self._ask("move", joints.tolist(), speed, min(speed / self.arm.ramp, TOP_ACCELERATION)):
+        if not self._ask(
+            "move", joints.tolist(), share * speed, min(speed / self.arm.ramp, TOP_ACCELERATION)
+        ):
             raise self._refusal("its controller refused the move")
 
     def halt(self) -> None:

@@ -84,9 +84,10 @@ class Session:
         playing = self._playing()
         turning = any(receive.getTargetQd()) or max(map(abs, receive.getActualQd())) > STILL
         return {
+            "stamp": receive.getTimestamp(),
+            "pose": receive.getActualTCPPose(),
             "joints": receive.getActualQ(),
             "moving": turning or (playing and self._before is not None),
-            "pose": receive.getActualTCPPose(),
             "tcp": self._tcp,
             "robot_mode": receive.getRobotMode(),
             "safety_mode": receive.getSafetyMode(),

@@ -8,9 +8,11 @@ import numpy as np
 
 from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.errors import InputError
+from nearfar.analysis.core.frames import unit
 from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.core.probes import Probe
 from nearfar.devices.motion.machine import Machine
+from nearfar.devices.motion.ordering import move_time
 from nearfar.devices.motion.planner import Planner
 from nearfar.devices.robots.arm import Arm
 from nearfar.devices.robots.driver import ArmState, RobotDriver
@@ -109,17 +111,26 @@ class SimulatedArm(RobotDriver):
     def __init__(self, arm: Arm, simulation: SimulatedRange) -> None:
         super().__init__("", arm)
         self.simulation = simulation
-        self._move = JointMove.at_rest(resting_posture(arm))
+        self._move, self._settle = JointMove.at_rest(resting_posture(arm)), arm.settle
 
     def connect(self) -> str:
         return f"simulated {self.arm.model.name}"
 
     def state(self) -> ArmState:
-        settling = bool(self._move.duration) and self._move.elapsed < self._move.duration + self.arm.settle
+        settling = bool(self._move.duration) and self._move.elapsed < self._move.duration + self._settle
         return ArmState(self._move.joints, moving=settling)
 
+    def why_no_flight(self) -> str:
+        return ""
+
+    def start_flight(self, joints: Real, share: float) -> None:
+        start, ramp = self._move.joints, self.arm.ramp * share
+        note_move(self.simulation, self.arm, start, joints)
+        duration = float(move_time((abs(joints - start) / self.arm.joint_speed).max() / share, ramp))
+        self._move, self._settle = JointMove(start, joints, duration * self.simulation.real_time, ramp), 0.0
+
     def start_move(self, joints: Real) -> None:
-        start = self._move.joints
+        start, self._settle = self._move.joints, self.arm.settle
         duration = note_move(self.simulation, self.arm, start, joints)
         self._move = JointMove(start, joints, duration * self.simulation.real_time, self.arm.ramp)
 
@@ -149,10 +160,24 @@ class SimulatedVNA(VNADriver):
         return sweep, sweep.frequencies
 
     def measure(self) -> Complex:
-        if self.simulation.real_time:
-            time.sleep(self._sweep.duration)
-        self.simulation.probe = self._carried()
-        return self.simulation.measure(self._locate(), self._sweep)
+        simulation, sweep = self.simulation, self._sweep
+        simulation.probe = self._carried()
+        if simulation.flight:
+            return simulation.measure(simulation.flight(simulation.clock + simulation.moments(sweep)), sweep)
+        return simulation.measure(self._in_real_time() if simulation.real_time else self._locate(), sweep)
+
+    def _in_real_time(self) -> Poses:
+        """Let a sweep's time pass. Returns the probe's pose or, if it has moved, one for each frequency."""
+        before, began = self._locate(), time.perf_counter()
+        time.sleep(self._sweep.duration)
+        after, took = self._locate(), time.perf_counter() - began
+        if np.array_equal(before.table, after.table):
+            return after
+        position, polarisation, look = np.hsplit(
+            before.table + np.outer(self.simulation.moments(self._sweep) / took, after.table - before.table),
+            3,
+        )
+        return Poses(position, unit(polarisation), unit(look))
 
     def now(self) -> float:
         """Modelled time, which runs ahead of the clock at full speed."""

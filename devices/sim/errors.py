@@ -48,6 +48,9 @@ class RangeErrors:
         A wave that bounces once more between probe and AUT, relative to the direct one at 50 mm.
     ringing, ringing_time
         How far the tip overshoots after a move, and the time in which that falls to 1 / e.
+    clock_delay, clock_jitter
+        How much later a sweep is made, by the positioner's clock, than the receiver says; and the rms by which
+        that differs from sweep to sweep. They matter only while the probe moves.
 
     Examples
     --------
@@ -73,6 +76,8 @@ class RangeErrors:
     rebound_db: float = -np.inf
     ringing: float = 0.0
     ringing_time: float = 0.2
+    clock_delay: float = 0.0
+    clock_jitter: float = 0.0
 
 
 def displaced(errors: RangeErrors, pose: Poses, seed: int) -> Poses:
@@ -97,7 +102,7 @@ def mirrored(errors: RangeErrors, pose: Poses) -> Poses:
 
 def rebound(errors: RangeErrors, pose: Poses, frequencies: Real) -> Complex:
     """The wave that goes to the AUT and back once more, over the direct one."""
-    distance = max(float(np.linalg.norm(pose.position)), REBOUND_DISTANCE / 10)
+    distance = np.maximum(np.linalg.norm(pose.position, axis=1), REBOUND_DISTANCE / 10)
     level = 10 ** (errors.rebound_db / 20) * REBOUND_DISTANCE / distance
     return level * np.exp(-2j * wavenumber(frequencies) * distance)
 

@@ -24,7 +24,7 @@ from nearfar.devices.sim.errors import (
     spoiler,
 )
 from nearfar.devices.sim.reception import ProbeCoupling
-from nearfar.devices.vnas.driver import Sweep
+from nearfar.devices.vnas.driver import POINT_TIME, Sweep
 
 ECHO_REFERENCE = 0.05 * Z  # metres; chosen, as a usual place for the probe
 NOISE_BANDWIDTH = 1e3  # Hz, at which `noise_db` is stated
@@ -114,6 +114,9 @@ class SimulatedRange:
     clock: float = field(default=0.0, init=False)  # modelled seconds
     arrival: MoveEnd | None = field(default=None, init=False)  # a simulated positioner's last move
     settle: Callable[[], float] | None = field(default=None, init=False)  # gives its present wait after one
+    flight: Callable[[Real], Poses] | None = field(
+        default=None, init=False
+    )  # a flown leg's poses by the time
 
     def __post_init__(self) -> None:
         self._random = np.random.default_rng(self.seed)
@@ -125,7 +128,7 @@ class SimulatedRange:
         Parameters
         ----------
         pose : Poses
-            One pose of the probe, in metres in the range frame.
+            One pose of the probe, in metres in the range frame; or, if it moves, one for each frequency.
         sweep : Sweep
             The analyser's settings.
 
@@ -138,7 +141,29 @@ class SimulatedRange:
         if not sweep.second_port:
             return self._trace(pose, actual, sweep)
         single = replace(sweep, second_port=0)
-        return np.array([self._trace(both_ports(pose)[i], both_ports(actual)[i], single) for i in range(2)])
+        return np.array(
+            [self._trace(both_ports(pose)[i::2], both_ports(actual)[i::2], single) for i in range(2)]
+        )
+
+    def moments(self, sweep: Sweep) -> Real:
+        """When each frequency of a sweep is measured by the positioner's clock, with a new draw of the jitter.
+
+        Parameters
+        ----------
+        sweep : Sweep
+            The analyser's settings.
+
+        Returns
+        -------
+        ndarray
+            Seconds from when the sweep is asked for. For an average of sweeps, the mean.
+        """
+        points = (np.arange(sweep.points) - (sweep.points - 1) / 2) * POINT_TIME / sweep.if_bandwidth
+        return (
+            sweep.duration / 2
+            + points
+            + self._random.normal(self.errors.clock_delay, self.errors.clock_jitter)
+        )
 
     def _trace(self, recorded: Poses, actual: Poses, sweep: Sweep) -> Complex:
         coupling = self._coupling(sweep.frequencies)
@@ -205,7 +230,7 @@ class SimulatedRange:
     def _actual(self, pose: Poses) -> Poses:
         """Where the probe is. It stays where it has arrived, and with no positioner each trace is an arrival."""
         miss = self._random.normal(0, self.position_error, 3)
-        if last := self.arrival:
+        if (last := self.arrival) and len(pose) == 1 and not self.flight:
             last.miss = miss if last.miss is None else last.miss
             miss = last.miss + overshoot(self.errors, self.clock - last.time) * last.heading
         resting = displaced(self.errors, pose, self.seed)
@@ -244,7 +269,7 @@ class SimulatedRange:
         strength = -2 * resistance / impedance * self._scale(coupling) ** 2
         trace += strength * coupling.reaction(pose) ** 2
         if self.clutter_db > -np.inf:
-            field = coupling.field(pose.position - self.clutter_behind * pose.look)[:, 0]
+            field = coupling.field(pose.position[:1] - self.clutter_behind * pose.look[:1])[:, 0]
             trace += 10 ** (self.clutter_db / 20) * strength * dot(field, field)
         return trace
 
@@ -252,8 +277,8 @@ class SimulatedRange:
         towards, length = direction(*echo.towards), C0 * echo.delay + ECHO_REFERENCE[2]
         # The point of the ellipsoid, with foci at the origin and the reference, that lies in that direction.
         scatterer = towards * (length**2 - ECHO_REFERENCE[2] ** 2) / (2 * (length - towards @ ECHO_REFERENCE))
-        nominal, actual = (np.linalg.norm(scatterer - at) for at in (ECHO_REFERENCE, pose.position[0]))
+        nominal, actual = (np.linalg.norm(scatterer - at, axis=-1) for at in (ECHO_REFERENCE, pose.position))
         level = np.linalg.norm(coupling.field(ECHO_REFERENCE[None])[:, 0], axis=1)
-        polarisation = sum(spherical_basis(*echo.towards)) / np.sqrt(2) @ pose.polarisation[0]
+        polarisation = sum(spherical_basis(*echo.towards)) / np.sqrt(2) @ pose.polarisation.T
         wave = np.exp(-1j * wavenumber(coupling.frequencies) * (length + actual - nominal)) * nominal / actual
         return 10 ** (echo.level_db / 20) * level * polarisation * wave

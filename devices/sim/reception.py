@@ -42,6 +42,9 @@ class ProbeCoupling:
             (columns, elements[columns[0]].position, np.array([elements[i].moments for i in columns]))
             for columns in alike.values()
         ]
+        self._single_layouts = [
+            ([i], one.position, np.array([one.moments])) for i, one in enumerate(elements)
+        ]
 
     def field(
         self, points: Real, columns: list[int] | slice = slice(None), magnetic: bool = False
@@ -58,10 +61,15 @@ class ProbeCoupling:
         return np.sum(parts, axis=0).swapaxes(0, 1)
 
     def reaction(self, pose: Poses) -> Complex:
-        """(F,): what the probe reads at one pose, as the field in V/m that would give an ideal one as much."""
-        total, axes = np.zeros(len(self._k), complex), pose.axes[0]
-        for columns, position, moments in self._layouts:
-            points, turned = pose.position + position @ axes.T, moments @ axes.T
+        """(F,): what the probe reads at one pose, as the field in V/m that would give an ideal one as much.
+
+        With F poses, each frequency is read at its own.
+        """
+        total, each = np.zeros(len(self._k), complex), pose.axes
+        for columns, position, moments in self._layouts if len(pose) == 1 else self._single_layouts:
+            row = columns[0] if len(pose) > 1 else 0
+            axes = each[row]
+            points, turned = pose.position[row] + position @ axes.T, moments @ axes.T
             total[columns] = dot(self.field(points, columns), turned[:, 0]).sum(axis=1)
             if turned[:, 1].any():
                 magnetic = self.field(points, columns, magnetic=True) / ETA
