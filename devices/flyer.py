@@ -156,7 +156,7 @@ class LegFlyer:
             if not leg.marks[0]:
                 flown.sweeps.append(self._sweep())
 
-        moved = self.robot.fly(flown.track, at_start, halts)
+        moved = self.robot._submit_leg(flown.track, at_start, halts)
         try:
             if clock.modelled:
                 moved.wait()

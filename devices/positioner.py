@@ -375,28 +375,6 @@ class Positioner(Device):
             target = self.path_to(target)  # so that a bad target is refused at once
         return self._submit(lambda: target)
 
-    def fly(self, track: Track, at_start: Callable[[], None], halts: int) -> Status:
-        """Start along a leg without stopping, after any move that is under way, and time the poses on the way.
-
-        Parameters
-        ----------
-        track : Track
-            It holds the leg, from a flown `route`, and takes the readings. A machine that is not at the leg's
-            start goes there first, by a checked path.
-        at_start : callable
-            Called there, at rest.
-        halts : int
-            The attribute `halts` when the leg was asked for. After a later `stop`, nothing moves.
-
-        Returns
-        -------
-        Status
-            Done when the machine is at rest. It does not settle.
-        """
-        if cause := self.driver.why_no_flight():
-            raise InputError(f"the {self.machine.noun} cannot measure on the fly: {cause}")
-        return self._queue(lambda move: self._fly(track, at_start, move) if halts == self.halts else None)
-
     def move(self, target: Target) -> None:
         """Move and wait. Ctrl-C halts the machine.
 
@@ -529,6 +507,13 @@ class Positioner(Device):
 
     def _submit(self, target: Callable[[], Target]) -> Status:
         return self._queue(lambda move: self._drive(target, move))
+
+    def _submit_leg(self, track: Track, at_start: Callable[[], None], halts: int) -> Status:
+        """For a `LegFlyer`: fly the track's leg after any move that is under way, and fill the track.
+
+        `at_start` is called at rest at the leg's start. Nothing moves if `stop` was called after `halts` was read.
+        """
+        return self._queue(lambda move: self._fly(track, at_start, move) if halts == self.halts else None)
 
     def _queue(self, drive: Callable[[Move], None]) -> Status:
         self.ask_to_move()

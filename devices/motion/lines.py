@@ -30,15 +30,15 @@ MOST_SORTED = 5000  # lines, beyond which they keep their order, to bound the wa
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class PoseLine:
     """The `rows` of its poses, the postures (K, J) in which its legs pass them, and which are its `corners`."""
 
     rows: Index
     joints: Real
     corners: Mask
 
-    def reversed(self) -> "Line":
-        return Line(self.rows[::-1], self.joints[::-1], self.corners[::-1])
+    def reversed(self) -> "PoseLine":
+        return PoseLine(self.rows[::-1], self.joints[::-1], self.corners[::-1])
 
 
 def shares_along(joints: Real) -> Real:
@@ -62,7 +62,7 @@ class LineFinder:
         self._planner, self._machine, self._joints, self._period = planner, planner.machine, joints, period
         self._poses = planner.machine.pose(joints)
 
-    def quickest(self, start: Real) -> list[Line]:
+    def quickest(self, start: Real) -> list[PoseLine]:
         """Lines that hold each posture once, in order from the posture `start`."""
         options = [self._cut(np.arange(len(self._joints)))]
         if len(options[0]) * LONG_ENOUGH > len(self._joints) > 2:
@@ -70,7 +70,7 @@ class LineFinder:
         orders = (order for lines in options for order in self._orders(lines, start))
         return min(orders, key=lambda lines: self._duration(lines, start))
 
-    def _cut(self, rows: Index) -> list[Line]:
+    def _cut(self, rows: Index) -> list[PoseLine]:
         """The lines of poses in a given order."""
         lines, first = [], 0
         while first < len(rows):
@@ -80,7 +80,7 @@ class LineFinder:
             joints = self._joints[rows[first : ends[-1] + 1]]
             for a, b in pairwise(np.subtract(ends, first).tolist()):
                 joints[a + 1 : b] = self._on_leg(joints[a : b + 1])[1:-1]
-            line = Line(rows[first : ends[-1] + 1], joints, np.isin(np.arange(first, ends[-1] + 1), ends))
+            line = PoseLine(rows[first : ends[-1] + 1], joints, np.isin(np.arange(first, ends[-1] + 1), ends))
             backwards = ((joints[-1] - joints[0]) * self._machine.backlash).sum() < 0
             lines.append(line.reversed() if backwards else line)
             first = ends[-1] + 1
@@ -161,7 +161,7 @@ class LineFinder:
             free[rows], here = False, rows[-1]
             yield np.array(rows)
 
-    def _orders(self, lines: list[Line], start: Real) -> Iterator[list[Line]]:
+    def _orders(self, lines: list[PoseLine], start: Real) -> Iterator[list[PoseLine]]:
         """As they are, backwards, and always on to the nearest. Against backlash, a line runs one way only."""
         turned = [line if self._one_way(line) else line.reversed() for line in lines]
         yield from (lines, turned[::-1])
@@ -174,10 +174,10 @@ class LineFinder:
                 order.append(both[best])
             yield order
 
-    def _one_way(self, line: Line) -> bool:
+    def _one_way(self, line: PoseLine) -> bool:
         return bool(np.any(abs(line.joints[-1] - line.joints[0]) * abs(self._machine.backlash) > ROUNDING**2))
 
-    def _duration(self, lines: list[Line], start: Real) -> float:
+    def _duration(self, lines: list[PoseLine], start: Real) -> float:
         entries = np.array([line.joints[0] for line in lines])
         exits = np.array([start, *(line.joints[-1] for line in lines[:-1])])
         legs = (leg for line in lines for leg in legs_of(self._planner, line.joints, line.corners, line.rows))
@@ -186,7 +186,7 @@ class LineFinder:
         return float(self._machine.travel_time(exits, entries).sum()) + flying + stopping
 
 
-def checked(planner: Planner, lines: list[Line], joints: Real) -> list[Line]:
+def checked(planner: Planner, lines: list[PoseLine], joints: Real) -> list[PoseLine]:
     """The lines, with each leg that is not clear broken at every pose. `joints` are the poses' own postures."""
     ends = [line.joints[line.corners] for line in lines]
     clear = planner.collisions.clear(
