@@ -74,7 +74,7 @@ def machine_findings(route: Route, returns: Returns | None, skip: bool) -> Itera
         text = f"the probe is at {' and then '.join(map(str, turns))} degrees, and the scan waits while you turn it"
         yield Finding("turned-by-hand", text, "info", probe_angles_deg=turns)
         if len(turns) > 1 and returns and returns.stream == "reference":
-            text = "drift is followed at one pose, in one polarisation, and no motor turns the probe back to that"
+            text = "correcting drift needs returns to one polarisation, and this probe is turned by hand"
             yield Finding("reference-by-hand", f"{text}: leave out `reference_every=`", "error")
 
 

@@ -125,7 +125,7 @@ def review_accuracy(found: Review, accuracy: Mapping[str, Any], sweep: Sweep) ->
         basis = "assumed for its model" if accuracy["accuracy_assumed"] else "as stated"
         text = (
             f"the positioner's accuracy, {in_mm(error)} {basis}, is {np.degrees(phase):.0f} degrees of phase at "
-            f"{in_ghz(top)}, and the samples cannot betray such errors: {COARSE_PHASE / wavenumber(top) / MM:.2g} mm "
+            f"{in_ghz(top)}, and the samples cannot reveal such errors: {COARSE_PHASE / wavenumber(top) / MM:.2g} mm "
             "is wanted. If it is known to be better, set robot.position_accuracy_mm"
         )
         found.note("coarse-positioner", text, accuracy_mm=error / MM, accuracy_deg=float(np.degrees(phase)))
@@ -134,7 +134,8 @@ def review_accuracy(found: Review, accuracy: Mapping[str, Any], sweep: Sweep) ->
 def _note_aperture(found: Review, aut: AUT, wavelength: float) -> None:
     if aut.size is None:
         found.note(
-            "aut-size-unknown", "the AUT's size is unknown, so the probe keeps clear of the origin alone"
+            "aut-size-unknown",
+            "the AUT's size is unknown, so the collision check treats it as a point at the origin",
         )
         return
     head = f"the aperture, D = {in_mm(aut.diagonal)}, is"
@@ -173,7 +174,7 @@ def _note_radius(found: Review, radius: float, aut: AUT, sweep: Sweep) -> None:
     found.figures["radius_mm"] = round(radius / MM, 3)
     if aut.size is not None:
         far = aut.far_field_distance(sweep.frequencies[-1])
-        side, meaning = "under", "are not yet the far field, which takes a transform"
+        side, meaning = "under", "must be transformed to give the far field"
         if radius >= far:
             side, meaning = "beyond", "can be read as the far field"
         text = (

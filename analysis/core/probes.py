@@ -149,7 +149,7 @@ class Waveguide(Probe):
         cutoff = C0 / (2 * self.width)
         if frequency <= cutoff:
             raise InputError(
-                f"the {self.name} probe is cut off below {in_ghz(cutoff)}, so it is deaf at {in_ghz(frequency)}"
+                f"the {self.name} probe is cut off below {in_ghz(cutoff)}, and cannot read {in_ghz(frequency)}"
             )
         # Three nodes across and two up hold the cosine's and the uniform field's moments to fourth order.
         x = self.width * ACROSS

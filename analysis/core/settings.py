@@ -85,7 +85,7 @@ class Settings(Mapping[str, Any]):
     probe: Probe | str | Path | None = _setting(
         None,
         "Probe",
-        "In place of the scan's own: ideal, wr28, waveguide:W,H or dipole:LENGTH (in mm), or a pattern file.",
+        "Replaces the scan's probe: ideal, wr28, waveguide:W,H or dipole:LENGTH (in mm), or a pattern file.",
         form="NAME|FILE",
         types=(Probe, str, Path),
     )
@@ -100,18 +100,22 @@ class Settings(Mapping[str, Any]):
         None,
         "Gate centre, span (ns)",
         "Gate every trace in time, by a given or an automatic gate. By default only a one-port scan is gated, and "
-        "only if its sweep shows echoes that it can part from the wire's.",
+        "only if it has echoes that the gate can remove.",
         form="auto|off|CENTRE_NS,SPAN_NS",
         types=(Gate, bool, int, np.bool_),
         parse=_read_gate,
     )
     currents: CurrentKind | None = _setting(
-        None, "Currents", "What `equivalence` radiates.", choices=get_args(CurrentKind), method="equivalence"
+        None,
+        "Currents",
+        "The kind of current that `equivalence` puts at each sample.",
+        choices=get_args(CurrentKind),
+        method="equivalence",
     )
     degree: int | None = _setting(
         None,
         "Degree",
-        "The highest n that `spherical` keeps.",
+        "The highest degree n that `spherical` keeps.",
         form="N",
         within=range(1, HIGHEST_DEGREE + 1),
         method="spherical",
@@ -119,7 +123,7 @@ class Settings(Mapping[str, Any]):
     order: int | None = _setting(
         None,
         "Order",
-        "The highest |m|, about the AUT's boresight, that `spherical` keeps.",
+        "The highest order |m|, about the AUT's boresight, that `spherical` keeps.",
         form="M",
         within=range(HIGHEST_DEGREE + 1),
         method="spherical",
@@ -132,7 +136,7 @@ class Settings(Mapping[str, Any]):
     back_power: float = _setting(
         BACK_POWER,
         "Back power",
-        "The most of the power that may go behind the AUT, where the scan cannot see it.",
+        "The largest share of the power that the AUT may radiate backwards, unseen by the scan.",
         unit="%",
         form="PERCENT",
         within=(0.0, 0.9),
@@ -140,7 +144,7 @@ class Settings(Mapping[str, Any]):
     position_error: float | None = _setting(
         None,
         "Position error",
-        "Of the recorded positions, rms per axis, for the uncertainty.",
+        "The random error of the recorded positions, rms per axis, for the uncertainty.",
         unit="mm",
         form="MM",
     )
@@ -163,7 +167,7 @@ class Settings(Mapping[str, Any]):
     drift: tuple[float, float] | None = _setting(
         None,
         "Drift",
-        "The most that level and phase drifted over the scan, uncorrected, for the uncertainty.",
+        "The largest uncorrected drift of level and phase during the scan, for the uncertainty.",
         unit="dB,deg",
         form="DB,DEG",
     )

@@ -221,7 +221,7 @@ def _findings(found: Gating, frequencies: Real, own: float) -> Iterator[Finding]
         text = f"the direct path, at {in_ns(found.direct)}, is outside the flat part of the gate"
         yield Finding("gate-clips", f"{text} about {in_ns(found.centre)}", setting="gate")
     elif own > FLAT * span:
-        text = f"the gate may clip the AUT's own response: its size asks for {in_ns(own / FLAT)}"
+        text = f"the gate may clip the AUT's own response: its size needs a span of {in_ns(own / FLAT)}"
         yield Finding("gate-clips", text, setting="gate")
     if passing := [e for e in found.echoes if abs(found.profile.offset(e.delay + off, 0)) < SHUT * span]:
         delay, level = passing[0]

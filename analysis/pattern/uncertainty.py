@@ -32,7 +32,7 @@ UNJUDGED = {
 }
 NOT_COVERED = (
     "errors of the probe's model",
-    "echoes that the samples do not betray",
+    "echoes that the fit cannot detect",
     "receiver non-linearity",
     "a misaligned AUT",
 )

@@ -82,9 +82,7 @@ class _Choice:
             return self._sources_or("spherical", "the poses stray from a sphere, and the AUT's size is known")
         searchable = self.settings.self_calibration and aut.size and len(self.scan) <= MOST_SEARCHED
         if searchable and _residual_db(pattern) > FAULTY_DB:
-            reason = (
-                "spherical waves leave much of the samples, and `sources` finds errors of the range in them"
-            )
+            reason = "spherical waves fit the samples poorly, and `sources` finds errors of the range in them"
             fitted = self._sources_or("spherical", reason)
             named = any(found.code in RANGE_ERRORS for found in fitted.findings)
             if named and _residual_db(fitted) < _residual_db(pattern) - MENDED_DB:
@@ -93,7 +91,7 @@ class _Choice:
 
     def _checked_on_cuts(self, fitted: Pattern) -> Pattern:
         """Whole cuts sample the radiated power. A fit that has far more has made it up, between the cuts."""
-        reason = "the scan is cuts, and currents on the AUT's box make up power between them"
+        reason = "the scan is cuts, and currents on the AUT's box invent power between them"
         read = self.by("direct", reason)
         made_up = max(read.directivity_dbi(f) - fitted.directivity_dbi(f) for f in read.frequencies)
         return read if made_up > MADE_UP_DB else fitted

@@ -22,7 +22,7 @@ def batch(
     settings: Settings,
     freq: Annotated[str | None, option(metavar="GHZ[,GHZ...]", help="Default: every frequency.")] = None,
     scheduler: Annotated[
-        str | None, option(metavar="ADDRESS", help="Of a Dask cluster. Default: local cores.")
+        str | None, option(metavar="ADDRESS", help="A Dask cluster's scheduler. Default: this computer.")
     ] = None,
     out: Annotated[Path | None, option(metavar="DIR", help="Write a pattern table for each scan.")] = None,
     as_json: Json = False,

@@ -16,7 +16,7 @@ def calibrate(
     freq: Annotated[str | None, option(metavar="GHZ", help="Default: the top of the range's sweep.")] = None,
     rest: Annotated[float, option(metavar="S", help="Seconds to watch the noise and the drift.")] = 30.0,
     run: Annotated[
-        str | None, option("--run", metavar="RUN", help="Judge a stored calibration; move nothing.")
+        str | None, option("--run", metavar="RUN", help="Analyse a stored calibration, and move nothing.")
     ] = None,
     write: Annotated[bool, option("--write", help="Put the values into the range.toml in use.")] = False,
     as_json: Json = False,

@@ -21,8 +21,10 @@ DEAD_ELEMENT = "  column {column}, row {row}, at ({x_mm:g}, {y_mm:g}) mm: {level
 def diagnose(
     analysis: Analysis,
     z: Annotated[float, typer.Option("--z", metavar="MM", help="The plane's distance from the origin.")] = 0,
-    tilt: Annotated[str | None, option(metavar="THETA,PHI", help="Of the plane. Default: the AUT's.")] = None,
-    size: Annotated[str | None, option(metavar="MM[,MM]", help="Of the plane.")] = None,
+    tilt: Annotated[
+        str | None, option(metavar="THETA,PHI", help="The plane's tilt. Default: the AUT's.")
+    ] = None,
+    size: Annotated[str | None, option(metavar="MM[,MM]", help="The plane's size.")] = None,
     elements: Annotated[str | None, option(metavar="NX,NY", help="An array's columns and rows.")] = None,
     pitch: Annotated[str | None, option(metavar="MM[,MM]", help="The spacing of its elements.")] = None,
     output: Annotated[Path | None, option("--output", "-o", metavar="CSV", help="Write the field.")] = None,

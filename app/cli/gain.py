@@ -28,15 +28,20 @@ COLUMNS = {
 def gain(
     analysis: Analysis,
     reference: Annotated[str | None, option(metavar="FILE|RUN", help="A scan of a known antenna.")] = None,
-    reference_gain: Annotated[str | None, option(metavar="DBI|CSV", help="Its realised gain.")] = None,
+    reference_gain: Annotated[
+        str | None, option(metavar="DBI|CSV", help="The known antenna's realised gain.")
+    ] = None,
     through: Annotated[
         str | None, option(metavar="DB|TOUCHSTONE", help="S21 with the cables joined; 0 if calibrated.")
     ] = None,
     probe_gain: Annotated[str | None, option(metavar="DBI|CSV", help="The probe's realised gain.")] = None,
     s11: Annotated[str | None, option("--s11", metavar="DB|TOUCHSTONE", help="The AUT's reflection.")] = None,
-    power: Annotated[str | None, option(metavar="DBM", help="Offered to the AUT, for the EIRP.")] = None,
+    power: Annotated[
+        str | None, option(metavar="DBM", help="The power offered to the AUT, for the EIRP.")
+    ] = None,
     standard_accuracy: Annotated[
-        float | None, option(metavar="DB", help="Of the known gain and the through level, at 95 %.")
+        float | None,
+        option(metavar="DB", help="The accuracy of the known gain and the through level (95 %)."),
     ] = None,
     plot: Plot = None,
     budget: Budget = False,

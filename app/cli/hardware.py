@@ -43,7 +43,9 @@ def align(
     ] = None,
     at: Annotated[
         str | None,
-        option(metavar="AXIS=VALUE,...", help="The true values of axes as they stand, in mm or degrees."),
+        option(
+            metavar="AXIS=VALUE,...", help="The true values of the axes where they are now, in mm or degrees."
+        ),
     ] = None,
     write: Annotated[bool, option("--write", help="Put the result into the range.toml in use.")] = False,
     as_json: Json = False,
@@ -139,7 +141,7 @@ def move(
         str,
         option(
             metavar="X,Y,Z|AXIS=VALUE,...|home",
-            help="In mm; six more numbers give p and n, as in a pose table. Axes take mm or degrees.",
+            help="The position in mm. Six more numbers give p and n, as in a pose table. Axes take mm or degrees.",
         ),
     ],
     yes: Yes = False,

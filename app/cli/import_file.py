@@ -20,7 +20,9 @@ from nearfar.cli.reading import ReadFlags
 def import_file(
     reading: ReadFlags,
     source: Annotated[Path, typer.Argument(metavar="FILE", help="A file or a folder of samples.")],
-    aut_name: Annotated[str | None, option(metavar="TEXT", help="What to list the run under.")] = None,
+    aut_name: Annotated[
+        str | None, option(metavar="TEXT", help="The antenna's name in the list of runs.")
+    ] = None,
     aut_size: AutSize = None,
     aut_tilt: AutTilt = None,
     probe: ProbeName = None,

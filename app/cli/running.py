@@ -108,9 +108,7 @@ def _run_with_turns(lab: Range, step: Callable[[], Any], progress: ProgressBar) 
         say(f"{request}. Then press Enter.")
         if not (sys.stdin and sys.stdin.readline()):
             lab.RE.abort("nobody turned the probe")
-            raise InputError(
-                "the probe must be turned by hand, and there is no input to say when that is done"
-            )
+            raise InputError("the probe must be turned by hand, and there is no keyboard to confirm that")
         step = lab.RE.resume
 
 

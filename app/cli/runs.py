@@ -85,7 +85,7 @@ def export(
         option("--output", "-o", metavar="FILE", help="A .csv, .mat, .nc or .h5 file, or a .s2p folder."),
     ],
 ) -> None:
-    """Write a run's samples to a file. A resumed scan comes whole."""
+    """Write a run's samples to a file. The parts of a resumed scan are joined."""
     scan = nearfar.read_run(run)
     warn(*scan.warnings)
     write_scan(scan, output)

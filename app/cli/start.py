@@ -16,9 +16,9 @@ from nearfar.cli.output import print_summary, say
 
 
 def demo(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the figures and the pattern.")] = Path(
-        "nearfar-demo"
-    ),
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the figures and the pattern.")
+    ] = Path("nearfar-demo"),
 ) -> None:
     """Scan a simulated WR28 horn, store the run, and write its far field."""
     from nearfar.analysis.plots import save_figures

@@ -15,14 +15,12 @@ def review_config(config: RangeConfig) -> list[Finding]:
     if config.positioner.has_arm and config.robot.driver == "simulated":
         idle.append("the arm")
     if real_motion and idle:
-        text = (
-            f"the positioner is real but for {' and '.join(idle)}: that stays put, whatever pose is recorded"
-        )
+        text = f"part of the positioner is simulated, and will not really move: {' and '.join(idle)}"
         found.append(Finding("config-mixed", text))
     if real_motion and not real_receiver:
         text = "the positioner is real but the receiver is simulated: the samples come from a model, not your antenna"
         found.append(Finding("config-mixed", text))
     if real_receiver and not real_motion:
-        text = "the receiver is real but the positioner is simulated: the probe stays put, whatever pose is recorded"
+        text = "the receiver is real but the positioner is simulated: the probe will not really move"
         found.append(Finding("config-mixed", text))
     return found

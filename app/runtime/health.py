@@ -46,7 +46,7 @@ def _robot(robot: Positioner) -> Iterator[tuple[bool, str]]:
     yield True, f"connected to {robot.identity.get()}"
     yield not state.fault, state.fault or "free to move"
     look = ", ".join(f"{part:.2f}" for part in pose.look[0].round(2) + 0.0)
-    yield True, f"the probe is at {in_mm(pose.position[0])} and looks along ({look}): see that it is"
+    yield True, f"the probe is at {in_mm(pose.position[0])} and looks along ({look}): check that this is true"
     if robot.machine.axes:
         yield True, f"the axes stand at {robot.machine.in_words(state.joints)}"
     for joint in robot.machine.axes:

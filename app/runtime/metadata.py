@@ -38,7 +38,7 @@ class MetadataFile:
                 if changes:
                     self._write(changes)
             except (OSError, StorageError) as fault:
-                issue_warning(f"the change to RE.md will not last: {fault}")
+                issue_warning(f"the change to RE.md could not be saved: {fault}")
             return changes
 
     def _texts(self) -> dict[str, str]:

@@ -69,9 +69,9 @@ def home_controllers(motors: Iterable[Any], confirm: Callable[[str], bool]) -> N
         )
     for controller in controllers:
         question = (
-            f"The axes of {controller} will run to their homing switches, by a way that is not checked. Is it clear?"
+            f"The axes of {controller} will run to their homing switches, on a path that is not checked. Is it clear?"
             if controller.homing
-            else f"The axes of {controller} will count from where they stand. Are they at their zero marks?"
+            else f"The axes of {controller} will take their present positions as zero. Are they at their zero marks?"
         )
         if not confirm(question):
             raise InputError("the homing was not confirmed; scripts pass `yes=True`")

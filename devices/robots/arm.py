@@ -107,7 +107,7 @@ class Arm(Machine):
 
     def check_jog(self, waypoints: Real, turn: float) -> None:
         if (swing := abs(np.diff(waypoints, axis=0)).sum(axis=0).max()) > WIDEST_JOG + turn:
-            raise InputError(f"that jog would swing a joint by {np.degrees(swing):.0f} degrees: use Go to")
+            raise InputError(f"that step would turn a joint by {np.degrees(swing):.0f} degrees: use Go to")
 
     def configurations(self, joints: Real) -> list[Configuration]:
         """By how much of the arm would have to swing over."""

@@ -47,7 +47,7 @@ class VisaVNA(SCPIDriver):
             if self._offset is not None and not same(self._offset, self._dialect.offset[1]):
                 warn("the VNA's frequency offset is on, and is left on: only frequency extenders need it")
             if unchecked := sorted(self._absent - absent - self._dialect.optional):
-                warn(f"the VNA does not know {', '.join(unchecked)}: see that any such settings are off")
+                warn(f"the VNA does not know {', '.join(unchecked)}: check that such settings are off")
             return configured
 
     def _recognise(self, identity: str) -> None:

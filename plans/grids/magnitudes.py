@@ -58,7 +58,8 @@ def magnitude_grid(
     angle : float, in radians
         The angle from the normal out to which the far field must be valid. It sets each plane's size.
     step : float, in metres, optional
-        Between neighbours, on every plane. By default half a wavelength at the top frequency, and more further out.
+        The distance between neighbours, on every plane. By default half a wavelength at the top frequency,
+        and more further out.
     tilt : (float, float), in radians, optional
         Theta and phi of the surface's axis, in the range frame. By default the AUT's boresight.
 

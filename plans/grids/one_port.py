@@ -79,7 +79,7 @@ def one_port_grid(
     size : float or (float, float), in metres
         The plane's side, or its width and height.
     step : float, in metres, optional
-        Between neighbours. By default a quarter wavelength at the top frequency, shortened to fit.
+        The distance between neighbours. By default a quarter wavelength at the top frequency, shortened to fit.
     tilt : (float, float), in radians, optional
         Theta and phi of the surface's axis, in the range frame. By default the AUT's boresight.
     wire : float, in metres, optional

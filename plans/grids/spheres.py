@@ -99,7 +99,8 @@ def spherical_grid(
     kind : {"equiangular", "fibonacci", "gauss-legendre", "minimal"}
         How the positions are spread. The minimal grid has the fewest, and needs the AUT's size.
     radius : float, in metres, optional
-        About the origin. By default the far-field distance, or in a scan as near to it as the positioner reaches.
+        The distance from the origin. By default the far-field distance, or in a scan as near to it as the
+        positioner reaches.
     cap : float, in radians
         How far from the axis the poses reach. A half turn gives the whole sphere.
     step : float, in radians, optional
@@ -183,13 +184,14 @@ def cut_grid(
     frequency : float, in Hz
         The highest of the sweep.
     radius : float, in metres, optional
-        About the origin. By default the far-field distance, or in a scan as near to it as the positioner reaches.
+        The distance from the origin. By default the far-field distance, or in a scan as near to it as the
+        positioner reaches.
     planes : sequence of float, in radians
         The azimuth phi of each cut, about the axis.
     cap : float, in radians
         How far each cut reaches on either side of the axis.
     step : float, in radians, optional
-        Along a cut. By default about four points to a lobe.
+        The angle between points on a cut. By default about four points to a lobe.
     tilt : (float, float), in radians, optional
         Theta and phi of the surface's axis, in the range frame. By default the AUT's boresight.
     polarisation : {"ludwig3", "ludwig2", "theta-phi"}
@@ -261,15 +263,16 @@ def adaptive_grid(
     frequency : float, in Hz
         The highest of the sweep.
     radius : float, in metres
-        About the origin.
+        The distance from the origin.
     cap : float, in radians
         How far from the axis the poses reach. A half turn gives the whole sphere.
     tolerance : float, in dB; or a Tolerance or a pair, which gives `pattern_tolerance` too
-        On the directivity.
+        The error to allow in the directivity.
     pattern_tolerance : float, in dB
-        On the pattern's error in the valid region, relative to its peak.
+        The error to allow in the pattern, in the valid region and relative to the peak.
     max_positions : int, optional
-        Where the scan stops even if it has not settled. By default four times the minimal grid's count.
+        The number of positions at which the scan stops, even if it has not settled. By default four times the
+        minimal grid's count.
     tilt : (float, float), in radians, optional
         Theta and phi of the surface's axis, in the range frame. By default the AUT's boresight.
     most : int, optional

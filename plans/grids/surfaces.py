@@ -56,7 +56,7 @@ def planar_grid(
     angle : float, in radians, optional
         In place of the size: the angle from the normal out to which the far field must be valid.
     step : float, in metres, optional
-        Between neighbours. By default half a wavelength at the top frequency, shortened to fit.
+        The distance between neighbours. By default half a wavelength at the top frequency, shortened to fit.
     tilt : (float, float), in radians, optional
         Theta and phi of the surface's axis, in the range frame. By default the AUT's boresight.
 
@@ -132,13 +132,13 @@ def cylindrical_grid(
     frequency : float, in Hz
         The highest of the sweep.
     radius : float, in metres
-        About the y axis.
+        The distance from the y axis.
     length : float, in metres
         Along the y axis, centred on the origin.
     arc : float, in radians
         How far the surface reaches on either side of +z.
     step : float, in metres, optional
-        Between neighbours. By default half a wavelength at the top frequency, shortened to fit.
+        The distance between neighbours. By default half a wavelength at the top frequency, shortened to fit.
     tilt : (float, float), in radians, optional
         Theta and phi of the surface's axis, in the range frame. By default the AUT's boresight.
 
@@ -201,11 +201,11 @@ def box_grid(
     size : float or (float, float), in metres
         The top's side, or its width and height.
     distance : float, in metres
-        The z of the top.
+        The height of the box's top over the aperture.
     bottom : float, in metres
-        The z down to which the sides reach.
+        The height at which the sides end.
     step : float, in metres, optional
-        Between neighbours. By default half a wavelength at the top frequency, shortened to fit.
+        The distance between neighbours. By default half a wavelength at the top frequency, shortened to fit.
     tilt : (float, float), in radians, optional
         Theta and phi of the surface's axis, in the range frame. By default the AUT's boresight.
 

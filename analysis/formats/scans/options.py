@@ -34,7 +34,7 @@ DECLARED = {
     "field": Setting(None, "Field", "What a table of angles holds.", choices=("near", "far")),
     "frequencies": Setting(None, "Frequencies", "For a file that names none.", "GHz", "F,..."),
     "polarisation": _words(
-        "Polarisation", "The probe's, for each file or set of values.", "x|y|theta|phi|DEG[,...]"
+        "Polarisation", "The probe's polarisation, for each file or set of values.", "x|y|theta|phi|DEG[,...]"
     ),
     "distance": Setting(
         None, "Distance", "From the aperture to the plane, or the sphere's radius.", "mm", "MM"
@@ -50,17 +50,19 @@ DECLARED = {
         (str,),
         parse=_origin,
     ),
-    "length_unit": Setting(None, "Length unit", "Of the file's positions.", choices=tuple(LENGTHS)),
-    "frequency_unit": Setting(None, "Frequency unit", "Of the file's frequencies.", choices=tuple(HERTZ)),
-    "angle_unit": Setting(None, "Angle unit", "Of the file's theta and phi.", choices=tuple(ANGLES)),
-    "phase_unit": Setting(None, "Phase unit", "Of the file's phases.", choices=tuple(ANGLES)),
+    "length_unit": Setting(None, "Length unit", "The unit of the file's positions.", choices=tuple(LENGTHS)),
+    "frequency_unit": Setting(
+        None, "Frequency unit", "The unit of the file's frequencies.", choices=tuple(HERTZ)
+    ),
+    "angle_unit": Setting(None, "Angle unit", "The unit of the file's theta and phi.", choices=tuple(ANGLES)),
+    "phase_unit": Setting(None, "Phase unit", "The unit of the file's phases.", choices=tuple(ANGLES)),
     "magnitude": Setting(None, "Magnitude", "The scale of the file's magnitudes.", choices=("db", "linear")),
     "time_convention": Setting(
         None, "Time convention", "The file's time factor. A VNA's is +jwt.", choices=("+jwt", "-jwt")
     ),
     "columns": _words("Columns", "Name the columns (x,y,-,re,im), or rename some (A=x,B=y).", "NAME,..."),
     "axes": _words("Axes", "What each axis of an array runs along.", "y,x"),
-    "parameter": _words("Parameter", "Which to take, if the file has several.", "S21"),
+    "parameter": _words("Parameter", "The S-parameter to take, if the file has several.", "S21"),
 }
 CHOICES = {name: setting.choices for name, setting in DECLARED.items() if setting.choices}
 # The key in a saved file, and the unit there, of each option that has one.

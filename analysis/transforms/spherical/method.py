@@ -142,7 +142,7 @@ class _Solution:
             text = f"the sphere seems undersampled, or noisy: the waves have not died away by {limits}"
             yield Finding("spectrum-cut-off", text, degree=layout.degree, order=layout.order)
         if self.residual_db > POOR_FIT_DB:
-            causes = "the AUT or its mount may need more, or the samples be spoiled by echoes or noise"
+            causes = "the AUT or its mount may need a higher degree, or there may be echoes or noise"
             text = (
                 f"waves up to degree {degree} explain the samples only to {self.residual_db:.0f} dB: {causes}"
             )

@@ -35,7 +35,7 @@ def _leakage(now: Calibrated, terms: Sequence[Term]) -> Iterator[Finding]:
     level = _level_db(now, np.sum([t.value * t.share for t in terms if isinstance(t, Offset)], axis=0))
     text = (
         f"a constant signal, {-level:.0f} dB under the strongest sample {_at(now)}, was taken out. It leaks past "
-        "the antennas: tighten the connectors, and part or shield the two cables"
+        "the antennas: tighten the connectors, and separate or shield the two cables"
     )
     yield Finding("leakage", text, level_db=level, freq_ghz=now.scan.frequencies[0] / GHZ)
 
@@ -87,7 +87,7 @@ def _echoes(now: Calibrated, terms: Sequence[Term]) -> Iterator[Finding]:
         sources = [source for source, near in zip(sources, same, strict=True) if not near]
         text = (
             f"an echo at {level:.0f} dB, from {np.linalg.norm(position) / MM:.0f} mm towards {_towards(position)}, was "
-            "taken out. Put absorber on what stands there; a flat wall stands half as far"
+            "taken out. Put absorber there. If it is a flat wall, the wall is at half that distance"
         )
         yield Finding("echo", text, level_db=level, position_mm=position / MM)
 
