@@ -123,7 +123,7 @@ def intervals_note(summary: Mapping[str, Any]) -> str:
     behind = back_power_text(max(summary["frequencies"], key=lambda row: row["back_power_percent"]))
     allowed = (
         behind
-        and f" For the directivity, they allow for {behind} the AUT, as a share of the power (`back_power=`)."
+        and f" For directivity, they allow for {behind} the AUT, as a share of the power (`back_power=`)."
     )
     allowed += "".join(
         f" {f['text'][0].upper()}{f['text'][1:]}." for f in summary["findings"] if f["code"] == ASSUMED
