@@ -1,6 +1,6 @@
 """Sums of plane waves between scattered points and scattered wave vectors."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -13,6 +13,13 @@ PRECISION, ROUGH = 1e-6, 1e-3  # chosen: -120 dB for results, and -60 dB for the
 BLOCK = 2**20  # chosen: pairs that a direct sum holds in memory at once
 PADDING = 16  # chosen: cells that the non-uniform FFT adds along each axis, in the estimate of its cost
 LARGEST_GRID = 2e8  # chosen: cells, for the non-uniform FFT's work array
+# Tuned on a box of 296 currents. In the time of one complex exponential, the non-uniform FFT does so much of its
+# estimated cost, and BLAS so many products. Sorting the points along the axes takes so many such times.
+NUFFT_SPEED, PRODUCT_SPEED, SORTING_COST = 3, 150, 4000
+MOST_SORTED, AXES_BLOCK = (
+    4096,
+    512,
+)  # chosen: points worth trying to sort so, and waves that stay in the cache
 _precision = ContextVar("precision", default=PRECISION)
 
 # Until glibc has freed a block this large, it returns a transform's work arrays to the system after each call,
@@ -45,6 +52,12 @@ def fourier_sum(points: Real, strengths: Complex, waves: Real) -> Complex:
     spread = width * abs(s).max(axis=1) > PRECISION / 10
     cells = np.prod(width[spread] * band[spread] / np.pi + PADDING) * 2.0 ** spread.sum()
     nufft_cost = len(used) * (cells + 3.0 ** spread.sum() * (len(points) + len(waves)))
+    if grid_sum := _by_axes(
+        x, strengths, len(waves), min(len(points) * len(waves), nufft_cost / NUFFT_SPEED)
+    ):
+        for i in range(0, len(waves), AXES_BLOCK):
+            result[i : i + AXES_BLOCK] = grid_sum(s[:, i : i + AXES_BLOCK])
+        return result
     if not spread.any() or cells > LARGEST_GRID or len(points) * len(waves) < nufft_cost:
         rows = max(1, BLOCK // len(points))
         for i in range(0, len(waves), rows):
@@ -93,6 +106,30 @@ def _on_lattice(x: Real, columns: Complex, slack: float) -> tuple[Complex, Real,
     for layer, column in zip(grid, columns, strict=True):
         np.add.at(layer, cell, column)
     return grid.reshape(-1, *shape), low + shape // 2 * steps, steps
+
+
+def _by_axes(x: Real, strengths: Complex, count: int, to_beat: float) -> Callable[[Real], Complex] | None:
+    """The exact sum for `count` waves (3, M), if the points (3, N) share so few coordinates that it costs less.
+
+    A plane wave is a product of one factor along each axis. So the faces of a box, however unevenly they are
+    sampled, need an exponential for each coordinate and not for each point. Costs are counted in exponentials.
+    """
+    if _precision.get() >= ROUGH or x.shape[1] > MOST_SORTED or to_beat < SORTING_COST:
+        return None
+    ticks, index = zip(*(np.unique(along, return_inverse=True) for along in x), strict=True)
+    shape = nx, ny, nz = [len(along) for along in ticks]
+    products = nx * ny * nz * strengths.shape[1]
+    if products > BLOCK or count * (sum(shape) + products / PRODUCT_SPEED) > to_beat:
+        return None
+    grid = np.zeros((*shape, strengths.shape[1]), complex)
+    np.add.at(grid, index, strengths)
+
+    def total(s: Real) -> Complex:
+        ex, ey, ez = (np.exp(1j * np.outer(k, along)) for k, along in zip(s, ticks, strict=True))
+        layers = (ex[:, :, None] * ey[:, None]).reshape(-1, nx * ny) @ grid.reshape(nx * ny, -1)
+        return (ez[:, None] @ layers.reshape(len(ez), nz, -1))[:, 0]
+
+    return total
 
 
 def _direct(phase: Real, strengths: Complex) -> Complex:
