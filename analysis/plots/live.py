@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nearfar.analysis.core.aut import AUT
+from nearfar.analysis.core.pace import Pace
 from nearfar.analysis.core.units import in_ghz
 from nearfar.analysis.pattern.intervals import interval_lines
 from nearfar.analysis.pattern.summary import row_at
@@ -23,7 +24,6 @@ if TYPE_CHECKING:  # that module imports bluesky
     from nearfar.analysis.stream.callbacks import LiveFarField, LiveResult
 
 log = logging.getLogger(__name__)
-DUTY = 0.1  # the share of the time that drawing may take from the scan; chosen
 PUMP_INTERVAL = 0.05  # seconds between turns of a window's event loop; chosen
 SIZE = (12.5, 7.2)
 
@@ -50,7 +50,7 @@ class LivePlot:
         self._window = False
         self._output: Any = None
         self._next_draw = self._next_pump = 0.0
-        self._logged = False
+        self._logged, self._pace = False, Pace()
 
     def refresh(self, force: bool = False) -> None:
         """Draw a new result, unless drawing has used up its share of the time.
@@ -64,7 +64,8 @@ class LivePlot:
         """
         try:
             result = self.live.result
-            due = force or perf_counter() >= self._next_draw
+            new_run = result and self._drawn and result.uid != self._drawn.uid
+            due = force or new_run or perf_counter() >= self._next_draw
             if result is not None and result is not self._drawn and due:
                 self._draw(result)
             elif self._window and perf_counter() >= self._next_pump:
@@ -81,13 +82,13 @@ class LivePlot:
         new_run = self._drawn is None or self._drawn.uid != result.uid
         self._drawn = result
         if new_run:
-            self._output, self._logged = None, False
+            self._output, self._logged, self._pace = None, False, Pace()
         try:
             self._window = self._window and self.figure is not None and display.is_open(self.figure)
             self.figure = _compose(result, self.figure if self._window else None)
             self._present(self.figure, new_run)
         finally:
-            self._next_draw = began + (perf_counter() - began) / DUTY
+            self._next_draw = perf_counter() + self._pace.rest(perf_counter() - began)
 
     def _present(self, figure: Figure, new_run: bool) -> None:
         if display.in_notebook():

@@ -11,6 +11,7 @@ import numpy as np
 from bluesky.callbacks import CallbackBase
 
 from nearfar.analysis.core.errors import InputError
+from nearfar.analysis.core.pace import Pace
 from nearfar.analysis.core.progress import unseen, working
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.settings import Settings, documents_settings
@@ -19,7 +20,6 @@ from nearfar.analysis.pipeline import transform
 from nearfar.analysis.stream.documents import Document, ScanBuilder
 
 log = logging.getLogger(__name__)
-DUTY = 0.1  # chosen: the share of a core that interim results may take from the scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +151,7 @@ class LiveFarField(CallbackBase):
         if previous:
             previous.join()
         progress: tuple[tuple[int, float], ...] = ()
-        seen, rest, final = 0, self.interval, False
+        seen, rest, final, pace = 0, self.interval, False, Pace()
         while not final:
             final = ended.wait(rest)
             if len(builder) == seen and not final:
@@ -162,7 +162,7 @@ class LiveFarField(CallbackBase):
                 if scan and pattern:
                     progress += ((len(scan), pattern.directivity_dbi()),)
                 self._publish(LiveResult(uid, settings, scan, pattern, problem, progress, final))
-            rest = max(self.interval, (time.thread_time() - began) * (1 / DUTY - 1))
+            rest = max(self.interval, pace.rest(time.thread_time() - began))
 
     def _publish(self, result: LiveResult) -> None:
         self.result = result

@@ -6,6 +6,7 @@ from typing import Any
 from nicegui import run, ui
 
 from nearfar.analysis.core.poses import Poses
+from nearfar.analysis.core.progress import clock
 from nearfar.analysis.core.units import in_ghz
 from nearfar.analysis.pattern.summary import row_at
 from nearfar.analysis.plots.view import View
@@ -21,7 +22,6 @@ from nearfar.web.widgets import (
     Notes,
     box,
     button,
-    clock,
     panel,
     plot,
     readout,
@@ -84,7 +84,7 @@ class MeasureView:
         self._title.text = number + progress.title if progress.title else "No scan yet"
         doing = {
             "planning": "Planning the route.",
-            "scanning": "Measuring.",
+            "scanning": f"Measuring ({progress.stage})." if progress.stage else "Measuring.",
             "paused": "Paused, with the probe at rest.",
         }
         self._message.text = sentence(

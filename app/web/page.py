@@ -8,6 +8,7 @@ from typing import Protocol
 
 from nicegui import ui
 
+from nearfar.analysis.core.pace import Pace
 from nearfar.analysis.core.progress import clock, describe, under_way
 from nearfar.web import theme
 from nearfar.web.library import Library
@@ -23,7 +24,7 @@ TITLES = {"setup": "Set up", "robot": "Robot", "measure": "Measure", "results": 
 FORMS = ("setup", "results")
 TICK = 0.25  # seconds
 SCAN_TICK = 1.0  # for counters that never rest: each change has the browser lay the page out again
-DUTY = 0.08  # the share of the time that drawing may take while the arm moves, in the server and the browser
+DUTY = 0.08  # the share of the time that drawing may take in a long scan, in the server and the browser
 LONGEST_REST = 15.0
 SLOW = 0.5  # seconds; chosen: quicker work is not shown
 DRAWN = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(() => done(1))))"
@@ -45,6 +46,8 @@ def build_page(station: Station, pendant: Pendant, library: Library, first: str)
     header = Header(station, first if first in TITLES else "measure" if station.in_scan else "setup")
     tabs, clear_cell, changed, client = header.tabs, ClearCellDialog(station), Changes(), ui.context.client
     stage, views = box("w-full"), dict[str, tuple[ui.element, PageView]]()
+
+    pace = Pace(DUTY)
 
     def measure() -> None:
         tabs.value = "measure"
@@ -75,6 +78,9 @@ def build_page(station: Station, pendant: Pendant, library: Library, first: str)
             refresh()
 
     async def draw() -> None:
+        nonlocal pace
+        if changed("pace", station.progress, station.tasks_done):
+            pace = Pace(DUTY)
         began, name = time.monotonic(), str(tabs.value)
         if not client.has_socket_connection:
             return
@@ -83,7 +89,7 @@ def build_page(station: Station, pendant: Pendant, library: Library, first: str)
             # Waiting for the browser keeps a slow one from falling behind, and from answering a click late.
             with suppress(TimeoutError):
                 await client.run_javascript(DRAWN, timeout=LONGEST_REST)
-            until = began + min((time.monotonic() - began) / DUTY, LONGEST_REST)
+            until = time.monotonic() + min(pace.rest(time.monotonic() - began), LONGEST_REST)
             while time.monotonic() < until and station.phase == phase and tabs.value == name:
                 await asyncio.sleep(TICK)
 

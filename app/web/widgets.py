@@ -99,13 +99,6 @@ def upload_button(text: str, receive: Callable[..., Any], multiple: bool = False
     return button(text, lambda: None, "upload").on("click", js_handler=opener)
 
 
-def clock(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
-    if minutes >= 60:
-        return f"{minutes // 60} h {minutes % 60:02} min"
-    return f"{minutes} min {rest:02} s" if minutes else f"{rest} s"
-
-
 class Changes:
     """Says whether something differs from the last time, so that only news is sent to the browser."""
 

@@ -228,7 +228,7 @@ def test_live_plot_saves_all_its_panels(watched):
     assert panel(plot.figure, "Directivity 4.77").lines[0].get_xydata().tolist() == [[85, 3], [170, 4.77]]
 
 
-def test_live_plot_takes_a_tenth_of_the_time(watched, monkeypatch):
+def test_live_plot_follows_closely_at_first_and_then_takes_a_tenth_of_the_time(watched, monkeypatch):
     (source, plot), clock, saves = watched, SimpleNamespace(now=0.0), []
 
     def slow_save(*args, **kwargs):
@@ -237,14 +237,17 @@ def test_live_plot_takes_a_tenth_of_the_time(watched, monkeypatch):
 
     monkeypatch.setattr(live, "perf_counter", lambda: clock.now)
     monkeypatch.setattr(display, "save", slow_save)
-    while clock.now < 25:
+    while clock.now < 100:
         source.result = result()
         plot.refresh()
         clock.now += 0.5
-    assert saves == [0, 10, 20]
+    assert saves[:4] == [0, 2, 5, 9]
+    assert saves[-1] - saves[-2] == 10
+    drawn = len(saves)
+    source.result = result()
     for _ in range(2):
         plot.refresh(force=True)
-    assert saves == [0, 10, 20, 25]
+    assert len(saves) == drawn + 1
 
 
 def test_live_plot_logs_a_failure_once(watched, caplog):
