@@ -38,7 +38,7 @@ class Run:
     time : float
         When it started, in seconds since 1970.
     samples : int
-        The distinct events of the primary stream.
+        The stored traces: one for each distinct event of the primary stream, or two with a second port.
     planned : int or None
         How many samples the plan meant to take.
     status : str
@@ -202,22 +202,26 @@ def _summarise(folder: Path) -> Run:
     _, start = next(documents)
     if start["uid"] != folder.name:
         raise StorageError(f"it holds run {start['uid']}, and must have that name")
-    primary, samples, status, reason = set(), 0, "running", ""
+    traces: dict[str, int] = {}  # in each event, by the descriptors of the primary stream
+    samples, status, reason = 0, "running", ""
     for name, doc in documents:
         if name == "descriptor" and doc.get("name", "primary") == "primary":
-            primary.add(doc["uid"])
+            traces[doc["uid"]] = 1 + any(key.endswith("_second_trace") for key in doc["data_keys"])
         elif name == "event":
-            samples += doc["descriptor"] in primary
+            samples += traces.get(doc["descriptor"], 0)
         elif name == "stop":
             status = "interrupted" if doc["uid"] == _made_up_stop_uid(folder.name) else doc["exit_status"]
             reason = str(doc.get("reason") or "")
+    planned = _whole(start.get("num_points"))
+    if planned and not start.get("salvaged"):  # a salvaged start has it from a listing, in traces already
+        planned *= max(traces.values(), default=1)
     return Run(
         uid=start["uid"],
         scan_id=_whole(start.get("scan_id")),
         plan_name=str(start.get("plan_name", "")),
         time=float(start["time"]),
         samples=samples,
-        planned=_whole(start.get("num_points")),
+        planned=planned,
         status=status,
         reason=reason,
         resumes=_text(start.get("resumes")),

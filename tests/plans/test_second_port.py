@@ -70,7 +70,7 @@ def test_live_stored_resumed_and_exported_agree(tmp_path, error_db, no_index):
         lab.vna.sweep = replace(lab.vna.sweep, second_port=0)  # the scan's own sweep must come back
         lab.resume()
         live, stored = lab.live.wait(), lab.scan()
-        assert len(stored) == 50
+        assert len(stored) == sum(run.samples for run in lab.store.runs()) == lab.store.find(1).planned == 50
         assert_true(stored, lab.simulation)
         np.testing.assert_array_equal(live.scan.values, stored.values)
     write_scan(stored, tmp_path / "scan.csv")
