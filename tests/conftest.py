@@ -125,7 +125,9 @@ def cli(capsys, monkeypatch):
     """Runs the command in this process. Gives its exit status, output, error output and any JSON."""
     from nearfar.cli import main
 
-    monkeypatch.setattr("nearfar.cli.status.LOG_SILENCE", 1e9)  # or the output would depend on the load
+    monkeypatch.setattr(
+        "nearfar.analysis.core.status.LOG_SILENCE", 1e9
+    )  # or the output would depend on the load
 
     def run(*words):
         capsys.readouterr()

@@ -1,5 +1,7 @@
 """The `nearfar` command. Each command imports what it needs when it runs, so the others start quickly."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -12,6 +14,7 @@ import typer
 import nearfar
 from nearfar.analysis.core.errors import InstrumentError, NearfarError, NearfarWarning
 from nearfar.analysis.core.findings import wording
+from nearfar.analysis.core.status import showing_status
 from nearfar.cli import (
     batch,
     calibrate,
@@ -36,7 +39,8 @@ from nearfar.cli import (
 )
 from nearfar.cli.options import Command
 from nearfar.cli.output import flag, say, warn
-from nearfar.cli.status import showing_status
+
+YOUNG_OBJECTS = 50_000  # chosen: made between two collections, in place of Python's 700 to 2,000
 
 app = typer.Typer(
     help="A robotic antenna measurement range. Lengths are in mm, frequencies in GHz and angles in degrees.",
@@ -144,8 +148,16 @@ def _config_first(words: list[str]) -> list[str]:
     return words
 
 
+def _collect_rarely() -> None:
+    """Imports make a million objects that are never garbage, and Python would search them again and again."""
+    gc.set_threshold(YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 2 for bad input, 1 for a failed instrument and 130 for Ctrl-C, each with one message."""
+    if arguments is None:  # the process is ours
+        _collect_rarely()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows console cannot show every name

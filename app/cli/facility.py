@@ -27,8 +27,8 @@ def serve_data(
     key = os.environ.get("TILED_API_KEY", "")
     if len(key) < 16 or not key.isalnum():
         raise InputError("set TILED_API_KEY to a secret of 16 or more letters and digits")
-    from nearfar.store.catalog import serve
     from nearfar.store.index import URI_CHARACTERS
+    from nearfar.store.server import serve
 
     if odd := set(URI_CHARACTERS) & set(str(folder.resolve())):
         raise InputError(f"Tiled cannot keep data under a path with {min(odd)!r} in it: {folder.resolve()}")

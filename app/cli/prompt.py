@@ -4,8 +4,9 @@ import logging
 import shlex
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,10 @@ from IPython.core.magic import Magics, line_magic, magics_class
 
 from nearfar.analysis.core.errors import NearfarError
 from nearfar.analysis.core.progress import working
+from nearfar.analysis.core.status import showing_status
 from nearfar.analysis.stream.callbacks import LiveResult
 from nearfar.cli.output import print_summary, print_table
 from nearfar.cli.running import ProgressBar
-from nearfar.cli.status import showing_status
 from nearfar.runtime.range import Range
 from nearfar.store.encoding import Document
 
@@ -54,6 +55,38 @@ def attach(lab: Range) -> None:
     lab.RE.subscribe(report)
     # Outermost, so that Ctrl-C is IPython's again at its end.
     lab.RE.context_managers.insert(0, report.showing)
+
+
+class OnFirstUse:
+    """Stands for an object that is slow to make, such as `db`, whose imports would hold up the first prompt."""
+
+    # What searches a namespace for devices asks for these, and must not make the object.
+    name = _ophyd_labels_ = None
+
+    def __init__(self, make: Callable[[], Any]) -> None:
+        vars(self)["_made"] = cache(make)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> Any:  # for isinstance
+        return type(self._made())
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._made(), name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self._made(), name, value)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._made()[key]
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self._made()(*args, **kwargs)
+
+    def __dir__(self) -> list[str]:
+        return dir(self._made())
+
+    def __repr__(self) -> str:
+        return repr(self._made())
 
 
 @magics_class

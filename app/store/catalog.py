@@ -13,14 +13,9 @@ from typing import Any
 
 import numpy as np
 from bluesky_tiled_plugins import TiledWriter
-from bluesky_tiled_plugins.exporters import json_seq_exporter
-from tiled.catalog import from_uri
 from tiled.client import Context, from_context
 from tiled.client import from_uri as client_from_uri
 from tiled.client.container import Container
-from tiled.config import Authentication
-from tiled.media_type_registration import default_serialization_registry
-from tiled.server.app import build_app
 
 from nearfar.store.broker import BY_TIME
 from nearfar.store.encoding import Document, jsonable
@@ -31,30 +26,8 @@ Documents = Iterator[tuple[str, Document]]
 _BATCH = 2000  # events in one request; 51 MB of traces at 1601 frequencies
 
 
-default_serialization_registry.register("BlueskyRun", "application/json-seq", json_seq_exporter)
 # event_model adds this guess at the cause to any error of the writer, which is raised and reported anyway.
 warnings.filterwarnings("ignore", r"The callback <bluesky_tiled_plugins\S+ .* raised", UserWarning)
-
-
-def open_tree(folder: Path, database: str | None = None) -> Any:
-    """Tiled's catalogue of runs, with its arrays in `folder`, and the rest in SQLite there or in a `database`."""
-    (folder / "arrays").mkdir(parents=True, exist_ok=True)
-    (folder / "tables.sqlite").touch()
-    logging.getLogger("tiled.server.app").setLevel(logging.WARNING)  # or it announces its version
-    return from_uri(
-        database or f"sqlite:///{(folder / 'catalog.sqlite').as_posix()}",
-        init_if_not_exists=True,
-        writable_storage=[str(folder / "arrays"), f"sqlite:///{(folder / 'tables.sqlite').as_posix()}"],
-        specs=[{"name": "CatalogOfBlueskyRuns", "version": "3.0"}],
-    )
-
-
-def serve(folder: Path, database: str | None, host: str, port: int, api_key: str) -> None:
-    """Run a Tiled server, until it is interrupted."""
-    import uvicorn
-
-    app = build_app(open_tree(folder, database), authentication=Authentication(single_user_api_key=api_key))
-    uvicorn.run(app, host=host, port=port, log_level="warning")
 
 
 class Catalog:
@@ -68,10 +41,12 @@ class Catalog:
     @classmethod
     def embedded(cls, folder: Path, holds: int) -> "Catalog":
         """The catalogue in `folder`. Opening fails if it is damaged or lacks any of the runs that it `holds`."""
+        from nearfar.store.server import make_app  # a server's client has no need of it
+
         if holds:
             (folder / "arrays").stat()
             _ask_databases(folder, "SELECT count(*) FROM sqlite_master")
-        context = Context.from_app(build_app(open_tree(folder)))
+        context = Context.from_app(make_app(folder))
         logging.getLogger("tiled.server.app").setLevel(logging.CRITICAL)  # its errors are raised here too
         try:
             root = from_context(context, structure_clients())

@@ -10,7 +10,7 @@ import threading
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,9 @@ import platformdirs
 from filelock import FileLock, Timeout
 
 from nearfar.analysis.core.errors import StorageError
+from nearfar.analysis.core.progress import counted, working
 from nearfar.analysis.formats.atomic import replacing
+from nearfar.store.encoding import Document
 from nearfar.store.results import Result, read_results
 from nearfar.store.runs import Run, journal_stamp, list_runs, read_documents
 
@@ -34,13 +36,18 @@ ATTEMPTS = 2  # a run that is refused so often, with a warning each time, waits 
 SERVER_TIMEOUT = 5.0  # seconds; Tiled's client would go on trying for minutes
 
 
+class _GivenUp(BaseException):
+    """No fault of the run that is being indexed, so no handler of faults may catch it."""
+
+
 class Index:
     """A catalogue in `folder` of the journals under `runs`, and a ledger of what it holds.
 
     The ledger shows, without Tiled's slow import, when there is nothing to do. A run is struck from it
-    before it is written and entered after, so that work cut short is done again. `activity` says what it
-    is doing, for another thread to show.
+    before it is written and entered after, so that work cut short is done again.
     """
+
+    is_shared = False  # whether others read it, who cannot bring it up to date themselves
 
     def __init__(self, folder: Path, runs: Path) -> None:
         self._folder = _usable(folder)
@@ -48,7 +55,11 @@ class Index:
         self._threads = threading.Lock()
         self._catalog: Catalog | None = None
         self._ledger: dict[str, Any] = {}
-        self.activity = ""
+        self._give_up: threading.Event | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._catalog is not None
 
     def open(self) -> "Catalog":
         """The catalogue, emptied if it was moved or broken."""
@@ -57,15 +68,24 @@ class Index:
             with self._locked(-1):
                 return self._connect()
 
-    def catch_up(self, *, background: bool = False, verify: bool = False, timeout: float = -1) -> list[str]:
+    def catch_up(
+        self,
+        *,
+        background: bool = False,
+        verify: bool = False,
+        timeout: float = -1,
+        give_up: threading.Event | None = None,
+    ) -> list[str]:
         """Index what has changed, and return what went wrong.
 
         In the `background`, open runs are left for later. To `verify` is to read back what the ledger lists.
         `timeout` is the longest wait for another process, in seconds, or -1 for no limit.
+        Once `give_up` is set, the rest is left for the next time.
         """
         problems: list[str] = []
         try:
-            with self._explained(), self._locked(timeout):
+            with self._explained(), suppress(_GivenUp), self._locked(timeout):
+                self._give_up = give_up
                 runs = list_runs(self._runs)
                 if verify:
                     self._verify(runs)
@@ -84,8 +104,8 @@ class Index:
                 if stale:
                     catalog = self._connect()  # which may empty the ledger
                     stale = [run for run in wanted if not self._is_current(run, results[run.uid])]
-                for number, run in enumerate(stale, 1):
-                    self.activity = f"indexing run {number} of {len(stale)}"
+                for run in counted(stale, "indexing runs"):
+                    self._go_on()
                     problems += self._try_update(catalog, run, results[run.uid], counts=not background)
         except StorageError as fault:
             problems.append(str(fault))
@@ -119,8 +139,7 @@ class Index:
         if not catalog.is_sound():
             self._empty()
             return
-        for number, run in enumerate(runs, 1):
-            self.activity = f"checking run {number} of {len(runs)}"
+        for run in counted(runs, "checking runs"):
             held, documents = entries.get(run.uid), partial(read_documents, self._runs / run.uid)
             if not held or "refused" in held or held["documents"] != self._entry(run, [])["documents"]:
                 self._enter(run.uid, None)
@@ -179,11 +198,20 @@ class Index:
             held = None
             self._enter(run.uid, None)
             catalog.remove(run.uid)
-            catalog.add(partial(read_documents, self._runs / run.uid))
+            catalog.add(partial(self._documents, run))
         if results or held or "annotations" in entry:
             annotations = {"tags": run.tags, "notes": [asdict(note) for note in run.added_notes]}
             catalog.show(run.uid, results=[asdict(result) for result in results], annotations=annotations)
         self._enter(run.uid, entry)
+
+    def _documents(self, run: Run) -> Iterator[tuple[str, Document]]:
+        for document in read_documents(self._runs / run.uid):
+            self._go_on()
+            yield document
+
+    def _go_on(self) -> None:
+        if self._give_up and self._give_up.is_set():
+            raise _GivenUp
 
     def _enter(self, uid: str, entry: dict[str, Any] | None) -> None:
         self._ledger["runs"][uid] = entry
@@ -205,8 +233,9 @@ class Index:
     def _locked(self, timeout: float) -> Iterator[None]:
         """Keep other threads and processes out, and read the ledger as they left it."""
         self._folder.parent.mkdir(parents=True, exist_ok=True)
-        with self._threads, self._against_processes(timeout):
-            self.activity = "starting"
+        with self._threads, ExitStack() as held:
+            with working("waiting for another process, which is indexing"):
+                held.enter_context(FileLock(self._folder.with_suffix(".lock"), timeout))
             ledger = self._blank_ledger()
             with suppress(OSError, ValueError, AttributeError):
                 stored = json.loads((self._folder / "ledger.json").read_bytes())
@@ -218,13 +247,10 @@ class Index:
             self._ledger = ledger
             yield
 
-    def _against_processes(self, timeout: float) -> FileLock:
-        self.activity = "waiting for another process, which is indexing"
-        return FileLock(self._folder.with_suffix(".lock"), timeout)
-
     def _blank_ledger(self) -> dict[str, Any]:
         return {"stamp": {"format_version": VERSION, "folder": str(self._folder)}, "build": None, "runs": {}}
 
+    @working("starting Tiled")
     def _connect(self) -> "Catalog":
         from nearfar.store.catalog import Catalog
 
@@ -250,6 +276,8 @@ class Index:
 
 class ServerIndex(Index):
     """A shared Tiled server's catalogue. Nothing but its ledger is kept under `parent`."""
+
+    is_shared = True
 
     def __init__(self, url: str, parent: Path, runs: Path) -> None:
         super().__init__(parent / f"sent-{_digest(url)}", runs)
@@ -279,6 +307,7 @@ class ServerIndex(Index):
             if not isinstance(cause, ssl.SSLError):  # certificates are for Tiled's client to judge
                 raise ConnectionError(f"the server does not answer ({cause})") from None
 
+    @working("connecting to the server")
     def _connect(self) -> "Catalog":
         self._ping()
         from nearfar.store.catalog import Catalog
@@ -303,7 +332,9 @@ def _usable(folder: Path) -> Path:
 
 
 def _causes(fault: BaseException | None) -> Iterator[BaseException]:
-    while fault is not None:
+    seen = set()  # the server raises a fault from the group that holds it
+    while fault is not None and id(fault) not in seen:
+        seen.add(id(fault))
         yield fault
         fault = fault.exceptions[0] if isinstance(fault, BaseExceptionGroup) else fault.__cause__
 

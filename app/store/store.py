@@ -1,7 +1,6 @@
 """The one object through which runs are written, found and read."""
 
 import logging
-import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,6 +12,8 @@ import numpy as np
 from filelock import FileLock
 
 from nearfar.analysis.core.errors import InputError, StorageError, issue_warning, storage_errors
+from nearfar.analysis.core.progress import unseen, working
+from nearfar.analysis.core.status import showing_status
 from nearfar.analysis.formats.atomic import replacing
 from nearfar.store.annotations import Note, annotate, tag_list
 from nearfar.store.encoding import Document
@@ -24,7 +25,9 @@ from nearfar.store.runs import Run, list_runs, read_documents, scan_folder
 from nearfar.store.search import Moment, Query
 
 Ref = Run | int | str
-PROGRESS_INTERVAL = 2.0  # seconds between looks at the indexing that someone is waiting for
+PROGRESS_INTERVAL = 2.0  # seconds between looks at the server that someone is waiting for
+# Seconds; chosen. Tiled takes several to start, which a short command must not pay for an index that it never reads.
+INDEX_DELAY = 30.0
 CLOSE_TIMEOUT = 10.0  # seconds for which closing waits for another process to leave the index
 SHORTEST_NUMERIC_UID = 4  # digits; chosen: fewer are taken for a scan id only
 
@@ -61,6 +64,8 @@ class Store:
         folder, runs = self.folder, self._runs
         self._index = ServerIndex(server, folder, runs) if server else Index(folder / "index", runs)
         self._written = False
+        self._indexers: list[threading.Thread] = []
+        self._closing = threading.Event()
         self._db: Any = None
         _unclosed.add(self)
 
@@ -74,7 +79,9 @@ class Store:
         self.close()
 
     def write(self, name: str, doc: Document) -> None:
-        """Put a document on disk, or raise `StorageError`. A run is indexed in the background as it ends.
+        """Put a document on disk, or raise `StorageError`.
+
+        A run is indexed in the background once it has ended, or at the next look-up if the store is closed first.
 
         Parameters
         ----------
@@ -86,8 +93,7 @@ class Store:
         self._recorder.write(name, doc)
         if name == "stop" or not self._written:
             self._written = True
-            # A daemon, since indexing that is cut short is simply done again.
-            threading.Thread(target=self._index_quietly, name="nearfar index", daemon=True).start()
+            self._index_later()
 
     def flush(self) -> None:
         """Wait until databroker has all that is on disk. What it cannot take is a warning."""
@@ -105,14 +111,21 @@ class Store:
             raise StorageError("\n".join(problems))
 
     def close(self) -> None:
-        """Finish indexing what this store wrote. A run that is still open becomes interrupted."""
+        """Let go of the folder, and send a server what it lacks. A run that is still open becomes interrupted."""
         _unclosed.discard(self)
         self._recorder.close()
+        written, self._written = self._written, False
+        indexers, self._indexers = self._indexers, []
         try:
-            if self._written:
-                self._written = False
+            if not self._index.is_shared:
+                self._closing.set()
+                with working("closing databroker"):
+                    for indexer in indexers:
+                        indexer.join()
+            elif written:
                 _warn(self._catch_up(timeout=CLOSE_TIMEOUT))
         finally:
+            self._closing = threading.Event()
             self._index.close()
 
     def next_scan_id(self) -> int:
@@ -307,39 +320,51 @@ class Store:
     @property
     def client(self) -> Any:
         """The Tiled client, with the runs in order of time, brought up to date."""
-        self._index.open()
-        self.flush()
+        with showing_status():  # a script, too, may wait long here
+            self._index.open()
+            self.flush()
         return self._index.open().client
 
     @property
     def db(self) -> Any:
         """The `databroker.Broker`. It opens the index at the first look-up, and updates it at each."""
         if self._db is None:
-            from nearfar.store.broker import CurrentBroker
+            with working("opening databroker"):
+                from nearfar.store.broker import CurrentBroker
 
             self._db = CurrentBroker(lambda: self.client)
         return self._db
 
     def _catch_up(self, **options: Any) -> list[str]:
-        """Index on another thread, so that this one can show progress and give up on a silent server."""
+        """Index on another thread, so that this one can give up on a silent server."""
         problems: list[str] = []
         worker = threading.Thread(
             target=lambda: problems.extend(self._index.catch_up(**options)), name="nearfar index", daemon=True
         )
         worker.start()
-        shown = "starting"
-        while worker.is_alive():
-            worker.join(PROGRESS_INTERVAL)
-            if worker.is_alive() and (outage := self._index.outage()):
-                return outage
-            if worker.is_alive() and (activity := self._index.activity) != shown:
-                print(f"databroker: {(shown := activity)}", file=sys.stderr, flush=True)
+        with showing_status(), working("updating databroker"):
+            while worker.is_alive():
+                worker.join(PROGRESS_INTERVAL)
+                if worker.is_alive() and (outage := self._index.outage()):
+                    return outage
         return problems
 
-    def _index_quietly(self) -> None:
-        # `flush` tries again, and warns on a thread where the user can see it.
-        for problem in self._index.catch_up(background=True, timeout=0):
-            log.info(problem)
+    def _index_later(self) -> None:
+        delay = 0 if self._index.is_shared or self._index.is_open else INDEX_DELAY
+        closing = self._closing
+
+        def index() -> None:
+            if closing.wait(delay):
+                return
+            with unseen():
+                # `flush` tries again, and warns on a thread where the user can see it.
+                for problem in self._index.catch_up(background=True, timeout=0, give_up=closing):
+                    log.info(problem)
+
+        # A daemon, since indexing that is cut short is simply done again.
+        indexer = threading.Thread(target=index, name="nearfar index", daemon=True)
+        indexer.start()
+        self._indexers = [*filter(threading.Thread.is_alive, self._indexers), indexer]
 
     def _pick(self, ref: Ref, runs: list[Run]) -> Run:
         if not runs:

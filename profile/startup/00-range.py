@@ -16,7 +16,8 @@ from nearfar.plans import *
 
 lab = nearfar.open_range(plots=True, yes=os.environ.get("NEARFAR_YES") == "1")
 atexit.register(lab.close)
-RE, db, robot, vna, live = lab.RE, lab.db, lab.robot, lab.vna, lab.live
+RE, robot, vna, live = lab.RE, lab.robot, lab.vna, lab.live
+db = nearfar.cli.prompt.OnFirstUse(lambda lab=lab: lab.db)
 nearfar.cli.prompt.attach(lab)
 
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from nearfar.analysis import transform
+from nearfar.analysis.core import status
 from nearfar.analysis.core.progress import Task, counted, describe, under_way, unseen, working
 from nearfar.analysis.stream.counter import RunCounter
 from nearfar.analysis.transforms import choice
-from nearfar.cli import status
 from nearfar.plans import planar_scan
 
 

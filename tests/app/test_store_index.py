@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import socket
@@ -23,6 +24,7 @@ from sqlalchemy.exc import OperationalError
 
 import nearfar
 from nearfar.analysis.core.errors import NearfarWarning, StorageError
+from nearfar.analysis.core.progress import describe, under_way
 from nearfar.analysis.stream.documents import ScanBuilder
 from nearfar.plans import pose_scan
 from nearfar.store import Store, catalog, index
@@ -143,6 +145,10 @@ def test_a_refused_run_is_not_warned_of_for_ever_but_a_full_disk_is(store, monke
     def full(*_):
         raise OperationalError("INSERT INTO nodes", {}, sqlite3.OperationalError("database or disk is full"))
 
+    def circular(*_):
+        fault = ZeroDivisionError("division by zero")
+        raise fault from ExceptionGroup("in the server", [fault])
+
     with monkeypatch.context() as patch:
         patch.setattr(catalog.Catalog, "add", full)
         (uid,) = engine(store)(count([Signal(name="level", value=1.0)]))
@@ -150,7 +156,7 @@ def test_a_refused_run_is_not_warned_of_for_ever_but_a_full_disk_is(store, monke
             with pytest.warns(NearfarWarning, match="the disk is full") as caught:
                 store.flush()
             assert "INSERT" not in str(caught[0].message)
-        patch.setattr(catalog.Catalog, "add", lambda *_: 1 / 0)
+        patch.setattr(catalog.Catalog, "add", circular)
         for words in ("by zero", "nearfar sync"):
             with pytest.warns(NearfarWarning, match=words):
                 store.flush()
@@ -209,6 +215,7 @@ def test_a_killed_scan_loses_no_sample(store):
 def test_a_moved_broken_or_deleted_index_is_rebuilt(tmp_path):
     with Store(tmp_path / "old") as store:
         engine(store)(count([Signal(name="trace", value=np.ones((3, 2)))], 2))
+        store.flush()
     folder = (tmp_path / "old").rename(tmp_path / "new")
     for harm in (
         lambda: None,
@@ -220,18 +227,18 @@ def test_a_moved_broken_or_deleted_index_is_rebuilt(tmp_path):
             assert np.sum(list(store.db[-1].table()["trace"])) == 12
 
 
-def test_sync_rebuilds_a_damaged_index_that_opens_without_error(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("nearfar.store.store.PROGRESS_INTERVAL", 0.01)
+def test_sync_rebuilds_a_damaged_index_that_opens_without_error(tmp_path, monkeypatch):
+    add, shown = catalog.Catalog.add, []
+    monkeypatch.setattr(catalog.Catalog, "add", lambda *a: shown.append(describe(under_way())) or add(*a))
     with Store(tmp_path) as store:
         (uid,) = engine(store)(count([Signal(name="trace", value=np.ones((3, 2)))], 2))
         store.flush()
-        capsys.readouterr()
         store.sync()
-        assert "indexing" not in capsys.readouterr().err
+        assert len(shown) == 1
 
         shutil.rmtree(next((tmp_path / "index" / "arrays").rglob("c")))  # zarr then gives zeros
         store.sync()
-        assert "indexing run 1 of 1" in capsys.readouterr().err
+        assert "indexing runs" in shown[1]
         assert np.sum(list(store.db[-1].table()["trace"])) == 12
 
         with closing(sqlite3.connect(tmp_path / "index" / "tables.sqlite")) as tables, tables:
@@ -268,9 +275,42 @@ def test_a_frozen_server_does_not_hold_up_closing(tmp_path, monkeypatch, in_mid_
 
 def test_another_process_in_the_index_does_not_hold_up_closing(tmp_path, monkeypatch):
     monkeypatch.setattr("nearfar.store.store.CLOSE_TIMEOUT", 0.1)
+    url = "http://127.0.0.1:1"
+    monkeypatch.setattr(index.ServerIndex, "_ping", lambda _: None)
     with (
-        FileLock(tmp_path / "index.lock"),
+        FileLock(tmp_path / f"sent-{index._digest(url)}.lock"),
         pytest.warns(NearfarWarning, match="another process"),
-        Store(tmp_path) as store,
+        Store(tmp_path, url) as store,
     ):
         engine(store)(count([Signal(name="level", value=1.0)]))
+
+
+def test_closing_leaves_the_index_to_whoever_opens_it(tmp_path, monkeypatch):
+    with Store(tmp_path) as store:
+        engine(store)(count([Signal(name="level", value=1.0)], 2))
+    assert not (tmp_path / "index").exists()
+
+    # A store that stays open indexes by itself, and closing breaks that off in the middle of a run.
+    monkeypatch.setattr("nearfar.store.store.INDEX_DELAY", 0)
+    store, begun, add = Store(tmp_path), threading.Event(), catalog.Catalog.add
+
+    def add_slowly(self, documents):
+        closing, readings = store._closing, iter(range(2))
+
+        def read():
+            is_written = next(readings)  # the first reading only looks
+            for name, doc in documents():
+                yield name, doc
+                if is_written and name == "event":
+                    begun.set()
+                    closing.wait(60)
+
+        add(self, read)
+
+    with monkeypatch.context() as patch, store:
+        patch.setattr(catalog.Catalog, "add", add_slowly)
+        engine(store)(count([Signal(name="level", value=2.0)], 3))
+        assert begun.wait(60)
+    assert list(json.loads((tmp_path / "index" / "ledger.json").read_text())["runs"].values()) == [None]
+    with Store(tmp_path) as store:
+        assert [list(store.db[n].table()["level"]) for n in (-2, -1)] == [[1, 1], [2, 2, 2]]

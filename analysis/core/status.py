@@ -20,7 +20,13 @@ BAR_WIDTH = 20
 
 @contextmanager
 def showing_status(first: str = "") -> Iterator[None]:
-    """Show the work under way. A terminal says `first` until there is any, or any output."""
+    """Show the work under way. A terminal says `first` until there is any, or any output.
+
+    It does nothing where the work is shown already, nor off the main thread, since it swaps the standard streams.
+    """
+    if isinstance(sys.stderr, _Shared | None) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
     line = TerminalLine(sys.stderr, first) if _is_terminal(sys.stderr) else LogLines(sys.stderr)
     ended = threading.Event()
 
