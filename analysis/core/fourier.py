@@ -109,12 +109,13 @@ def _on_lattice(x: Real, columns: Complex, slack: float) -> tuple[Complex, Real,
 
 
 def _by_axes(x: Real, strengths: Complex, count: int, to_beat: float) -> Callable[[Real], Complex] | None:
-    """The exact sum for `count` waves (3, M), if the points (3, N) share so few coordinates that it costs less.
+    """The sum for `count` waves (3, M), if the points (3, N) share so few coordinates that it costs less.
 
     A plane wave is a product of one factor along each axis. So the faces of a box, however unevenly they are
     sampled, need an exponential for each coordinate and not for each point. Costs are counted in exponentials.
+    A few waves are summed exactly, as a search for a peak needs. Many get single precision, which meets PRECISION.
     """
-    if _precision.get() >= ROUGH or x.shape[1] > MOST_SORTED or to_beat < SORTING_COST:
+    if x.shape[1] > MOST_SORTED or to_beat < SORTING_COST:
         return None
     ticks, index = zip(*(np.unique(along, return_inverse=True) for along in x), strict=True)
     shape = nx, ny, nz = [len(along) for along in ticks]
@@ -123,11 +124,14 @@ def _by_axes(x: Real, strengths: Complex, count: int, to_beat: float) -> Callabl
         return None
     grid = np.zeros((*shape, strengths.shape[1]), complex)
     np.add.at(grid, index, strengths)
+    is_exact, scale = count <= AXES_BLOCK and _precision.get() < ROUGH, abs(grid).max()
+    rows = (grid / scale).reshape(nx * ny, -1).astype(complex if is_exact else np.complex64)
 
     def total(s: Real) -> Complex:
-        ex, ey, ez = (np.exp(1j * np.outer(k, along)) for k, along in zip(s, ticks, strict=True))
-        layers = (ex[:, :, None] * ey[:, None]).reshape(-1, nx * ny) @ grid.reshape(nx * ny, -1)
-        return (ez[:, None] @ layers.reshape(len(ez), nz, -1))[:, 0]
+        phases = (np.outer(k, along) for k, along in zip(s, ticks, strict=True))
+        ex, ey, ez = (np.exp(1j * phase) if is_exact else phasor(phase / (2 * np.pi)) for phase in phases)
+        layers = (ex[:, :, None] * ey[:, None]).reshape(-1, nx * ny) @ rows
+        return (ez[:, None] @ layers.reshape(len(ez), nz, -1))[:, 0].astype(complex) * scale
 
     return total
 

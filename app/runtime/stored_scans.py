@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nearfar.analysis.core.progress import counted
 from nearfar.analysis import Pattern, Scan
 from nearfar.analysis.core.errors import StorageError, issue_warning
 from nearfar.analysis.core.progress import working
@@ -84,7 +85,8 @@ def read_calibration(ref: Ref = "last", store: Store | None = None) -> Calibrati
 def keep_result(store: Store, ref: Ref, pattern: Pattern) -> None:
     """Store a pattern's settings, figures and a table of its field with the run that it came from, or warn."""
     theta, phi = pattern.grid(*STORED_STEPS)
-    field = np.array([pattern.field(theta[:, None], phi, f) for f in pattern.frequencies], np.complex64)
+    band = counted(pattern.frequencies.tolist(), "tabulating")
+    field = np.array([pattern.field(theta[:, None], phi, f) for f in band], np.complex64)
     arrays: dict[str, Any] = {
         "frequency": pattern.frequencies,
         "theta": theta,

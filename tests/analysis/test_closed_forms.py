@@ -249,11 +249,12 @@ def test_a_lattice_sums_as_any_points_do(seed, shape, jitter):
     assert abs(fourier_sum(points, strengths, waves)[:100] - exact).max() < 2e-5 * abs(exact).max()
 
 
-@given(st.integers(0, 2**32), st.sampled_from([1, 7]))
-def test_points_that_share_their_coordinates_are_summed_exactly(seed, layers):
+@given(st.integers(0, 2**32), st.sampled_from([1, 7]), st.sampled_from([(300, 1e-12), (1500, 1e-6)]))
+def test_points_that_share_their_coordinates_are_summed_by_axes(seed, layers, waves_and_error):
+    count, error = waves_and_error
     random = np.random.default_rng(seed)
     ticks = [random.uniform(-0.02, 0.02, count) for count in (12, 10, layers)]
     points = np.column_stack([random.choice(along, 300) for along in ticks])  # some come twice
-    waves, strengths = random.uniform(-500, 500, (600, 3)), random.normal(size=(300, 6, 2)) @ [1, 1j]
+    waves, strengths = random.uniform(-500, 500, (count, 3)), random.normal(size=(300, 6, 2)) @ [1, 1j]
     exact = np.exp(1j * waves @ points.T) @ strengths
-    assert abs(fourier_sum(points, strengths, waves) - exact).max() < 1e-12 * abs(exact).max()
+    assert abs(fourier_sum(points, strengths, waves) - exact).max() < error * abs(exact).max()
