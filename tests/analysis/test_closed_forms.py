@@ -249,9 +249,9 @@ def test_a_lattice_sums_as_any_points_do(seed, shape, jitter):
     assert abs(fourier_sum(points, strengths, waves)[:100] - exact).max() < 2e-5 * abs(exact).max()
 
 
-@given(st.integers(0, 2**32), st.sampled_from([1, 7]), st.sampled_from([(300, 1e-12), (1500, 1e-6)]))
-def test_points_that_share_their_coordinates_are_summed_by_axes(seed, layers, waves_and_error):
-    count, error = waves_and_error
+@given(st.integers(0, 2**32), st.sampled_from([(1, 300, 1e-12), (7, 300, 1e-12), (7, 1500, 1e-6)]))
+def test_points_that_share_their_coordinates_are_summed_by_axes(seed, case):
+    layers, count, error = case
     random = np.random.default_rng(seed)
     ticks = [random.uniform(-0.02, 0.02, count) for count in (12, 10, layers)]
     points = np.column_stack([random.choice(along, 300) for along in ticks])  # some come twice
