@@ -49,7 +49,7 @@ def watch(
     settings: Settings,
     plots: Plots = None,
     runs: Annotated[
-        int | None, option(metavar="N", help="Leave after so many runs. Default: at Ctrl-C.")
+        int | None, option(metavar="N", help="Stop after this many runs. Default: at Ctrl-C.")
     ] = None,
     as_json: Annotated[bool, option("--json", help="Print one JSON value for each run.")] = False,
 ) -> None:

@@ -216,7 +216,10 @@ class ScanReport:
             self._bar.close()
         if self._has_ended_well:
             self._has_ended_well = False
-            with suppress(KeyboardInterrupt), working("waiting (Ctrl-C leaves this to the background)"):
+            with (
+                suppress(KeyboardInterrupt),
+                working("waiting (after Ctrl-C, this continues in the background)"),
+            ):
                 self._lab.live.wait()
             self._print_results()
 

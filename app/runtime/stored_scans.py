@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from nearfar.analysis.core.progress import counted
 from nearfar.analysis import Pattern, Scan
 from nearfar.analysis.core.errors import StorageError, issue_warning
-from nearfar.analysis.core.progress import working
+from nearfar.analysis.core.progress import counted, working
 from nearfar.analysis.evaluation.verdict import Calibration
 from nearfar.analysis.stream.calibration import calibration_of
 from nearfar.analysis.stream.documents import Document, ScanBuilder

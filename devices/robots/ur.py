@@ -178,5 +178,5 @@ def _fault(report: dict[str, Any]) -> str:
     if not report["remote"]:
         return "it is in local control; switch the pendant to Remote Control"
     if report["in_control"] and not report["playing"]:
-        return "its control program was stopped from outside; try again once that is explained"
+        return "its control program was stopped from outside; find out why, then try again"
     return ""
