@@ -113,7 +113,7 @@ def test_held_out_errors_are_those_of_fits_without_each_sample(count):
     )
     matrix, values = coupling_matrix(scan.poses, mesh, scan.probe.currents(F)), scan.values[:, 0]
     fit = DenseFit(matrix, mesh, values)
-    root = mesh.correlated(matrix.T, transposed=True).T * np.sqrt(fit._variance)
+    root = mesh.for_independent(matrix) * np.sqrt(fit.variance)
     covariance = root @ root.conj().T + fit.noise_power * np.eye(len(values))
     for row in (0, 7, 25):
         rest = np.arange(len(values)) != row

@@ -36,4 +36,4 @@ def quieten_back(fit: DenseFit, frequency: float, share: float) -> None:
     far = Poses.join(*(Poses.of(FAR * radius * out, along, -out) for along in spherical_basis(theta, phi)))
     rows = coupling_matrix(far, fit.mesh, IDEAL.currents(frequency))
     fall = share / (1 - share) * (1 - now) / now
-    fit.quieten(rows, float(fall * np.linalg.norm(rows @ fit.unknowns) ** 2))
+    fit.quieten(far, rows, float(fall * np.linalg.norm(rows @ fit.unknowns) ** 2))

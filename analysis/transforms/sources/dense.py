@@ -1,22 +1,16 @@
-"""The exact fit: the most probable currents, given the samples and the prior that the evidence chooses.
-
-With W the unknowns' covariance a priori, and C the samples' (see `evidence`)::
-
-    x = W A^H C^-1 y
-
-This is solved among the few fields that the currents can make at the poses, so thousands of unknowns cost little.
-"""
+"""The exact fit: the most probable currents, given the samples and the prior that the evidence chooses."""
 
 from copy import copy
-from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from nearfar.analysis.core.arrays import Complex, Real
+from nearfar.analysis.core.arrays import Complex
+from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.pattern.error_model import complex_normal
 from nearfar.analysis.transforms.sources.evidence import Prior, kernel, maximise_evidence
 from nearfar.analysis.transforms.sources.mesh import Group, Mesh
+from nearfar.analysis.transforms.sources.posterior import Posterior
 
 # No range agrees with a model to better than this share of its rms signal. Fitting closer only feeds the
 # errors, which are never white at that level, into currents that the samples barely see. Tuned.
@@ -35,7 +29,7 @@ WORTH_REDUCING, SPARED = 500, 0.85  # samples, and fields for each, from and und
 QUIETING_COST = 3.0  # the log evidence that `quieten` may spend on each field that it changes; tuned
 
 
-class DenseFit:
+class DenseFit(Posterior):
     """The fit of `values` (N,) by `matrix` (N, M). `start` is where the search for the prior begins.
 
     With `gains` (N,), each row of the matrix is multiplied by its own first. `floor` is the least rms noise
@@ -43,16 +37,14 @@ class DenseFit:
 
     Attributes
     ----------
-    unknowns, residual
-        The currents' strengths, and the samples less what those predict.
-    prior, evidence, freedom
-        The most probable prior, its log evidence, and how many unknowns the samples determine.
-    shares
-        The power that each `Group` is expected to put into the samples, over their own.
-    judged
-        The samples for which `held_out` is known: all.
+    evidence, shares
+        The log evidence of the most probable prior, and the power that each `Group` is then expected to put into the
+        samples, over their own.
+    silent
+        Poses at which `quieten` has taken the field to be zero, and the weight of each against a real sample's.
     """
 
+    silent: tuple[Poses, float] | None = None
     is_refit = False
 
     def __init__(
@@ -71,10 +63,10 @@ class DenseFit:
             passed = np.bincount(self._member, abs(gains).astype(level.dtype) ** 2 @ level)
             self._muted = passed / np.bincount(self._member, level.sum(axis=0))
             matrix = matrix * gains.astype(matrix.dtype)[:, None]
-        self.mesh, self.matrix, self.judged = mesh, matrix, np.ones(len(values), bool)
+        self.mesh, self.matrix = mesh, matrix
         self._basis = _basis(matrix, mesh)
         reduced = matrix if self._basis is None else self._basis.conj().T.astype(matrix.dtype) @ matrix
-        self._reduced = mesh.correlated(reduced.T, transposed=True).T  # for unknowns that are independent
+        self._reduced = mesh.for_independent(reduced)
         self._kernels = np.array([kernel(self._reduced[:, mesh.group == group]) for group in self._groups])
         if start is None or len(start.shares) != len(self._groups):
             start = Prior(np.full(len(self._groups), 1 / len(self._groups)), FIRST_NOISE)
@@ -83,7 +75,7 @@ class DenseFit:
     def refit(self, values: Complex) -> "DenseFit":
         """The fit to other values at the same poses, which is several times quicker than a new one."""
         other = copy(self)
-        for name in ("weighted_values", "held_out", "_precision"):
+        for name in ("weighted_values", "held_out", "checked"):
             vars(other).pop(name, None)
         other._fit(values, self.prior)
         other.is_refit = True
@@ -96,7 +88,7 @@ class DenseFit:
         )
         self.values, self.prior, self.evidence, self.freedom = values, best.prior, best.evidence, best.freedom
         self.shares = np.bincount(self._groups, best.prior.shares, len(Group))
-        self._variance, self._inverse = best.variances[self._member], best.inverse
+        self.variance, self._inverse = best.variances[self._member], best.inverse
         self.noise_power = best.prior.noise * float(np.mean(abs(values) ** 2))
         self.unknowns = self.solve(values)
         self.residual = values - self.predict(self.unknowns)
@@ -104,72 +96,40 @@ class DenseFit:
     def predict(self, unknowns: Complex) -> Complex:
         return self.matrix @ unknowns.astype(self.matrix.dtype)
 
-    def solve(self, values: Complex) -> Complex:
-        """The unknowns for any values, under the same prior."""
-        return self.mesh.correlated(self._spread(self._inverse @ self._seen(values)))
+    def drawn(self, random: np.random.Generator, count: int) -> Complex:
+        """Unknowns (M, count) from the prior."""
+        unit = complex_normal(random, len(self.mesh) * count).reshape(-1, count)
+        return self.mesh.correlated(np.sqrt(self.variance)[:, None] * unit)
 
     def unseen(self, random: np.random.Generator) -> Complex:
         """What the fit would miss of currents drawn from the prior, with its weak groups raised to `PLAUSIBLE`."""
         raised = np.maximum(1, PLAUSIBLE * self.shares.max() / self.shares[self.mesh.group])
-        drawn = np.sqrt(self._variance * raised) * complex_normal(random, len(self.mesh))
+        drawn = np.sqrt(self.variance * raised) * complex_normal(random, len(self.mesh))
         return self.mesh.correlated(drawn - self._spread(self._inverse @ (self._reduced @ drawn)))
 
-    def weighted(self, columns: Complex) -> Complex:
-        """C^-1 times columns (N, Q): what the currents cannot absorb of each, over the noise's power."""
-        if self._basis is None:
-            return self._inverse @ columns
-        seen = (columns.conj().T @ self._basis).conj().T
-        return self._basis @ (self._inverse @ seen - seen / self.noise_power) + columns / self.noise_power
+    def quieten(self, poses: Poses, rows: Complex, power: float) -> None:
+        """Bring |rows @ unknowns|^2, as read at `poses`, down to `power`, or as near as the samples allow.
 
-    @cached_property
-    def weighted_values(self) -> Complex:
-        return self.weighted(self.values[:, None])[:, 0]
-
-    @cached_property
-    def held_out(self) -> Complex:
-        """Each sample, less what a fit to all the others predicts for it: exactly (C^-1 y)_i / (C^-1)_ii."""
-        return self.weighted_values / self._precision
-
-    @property
-    def standardised(self) -> Complex:
-        """`held_out`, less the share that the currents' own uncertainty explains: as large as the noise."""
-        return self.held_out * np.sqrt(self.noise_power * self._precision)
-
-    @cached_property
-    def _precision(self) -> Real:
-        """(C^-1)_ii: one over the variance with which the other samples predict each."""
-        if self._basis is None:
-            return self._inverse.diagonal().real
-        absorbed = np.eye(len(self._inverse)) / self.noise_power - self._inverse
-        taken = np.einsum("nr,nr->n", self._basis @ absorbed, self._basis.conj()).real
-        return np.maximum(1 / self.noise_power - taken, 1e-9 / self.noise_power)
-
-    def quieten(self, rows: Complex, power: float) -> None:
-        """Bring |rows @ unknowns|^2 down to `power`, by the most probable change, or as near as the samples allow.
-
-        This takes the rows as more samples, of zero, with the largest noise variance t that does it. With S their
-        covariance given the real samples, what they read falls from m to t (S + t)^-1 m.
+        The most probable change takes the rows as more samples, of zero, with the largest noise variance t that
+        does it. With S their covariance given the real samples, what they read falls from m to t (S + t)^-1 m.
         """
-        seen = self.mesh.correlated(rows.T, transposed=True).T
-        shared = self._reduced @ (self._variance * seen).conj().T
+        seen = self.mesh.for_independent(rows)
+        shared = self._reduced @ (self.variance * seen).conj().T
         explained = self._inverse @ shared
-        spread, modes = linalg.eigh(kernel(seen * np.sqrt(self._variance)) - shared.conj().T @ explained)
+        spread, modes = linalg.eigh(kernel(seen * np.sqrt(self.variance)) - shared.conj().T @ explained)
         spread, read = np.maximum(spread, 0), modes.conj().T @ (rows @ self.unknowns)
         noise = spread[-1] * np.geomspace(1e2, 1e-6, 400)[:, None]
         dual, removed = read / (spread + noise), spread / (spread + noise)
         affordable = abs(dual) ** 2 @ spread < QUIETING_COST * (1 + removed.sum(axis=1))
         enough = (abs(noise * dual) ** 2).sum(axis=1) <= power
-        weights = modes @ dual[np.argmax(np.append((enough | ~affordable)[:-1], True))]
-        change = self._variance * (weights.conj() @ seen).conj() - self._spread(explained @ weights)
+        chosen = np.argmax(np.append((enough | ~affordable)[:-1], True))
+        weights, self.silent = (
+            modes @ dual[chosen],
+            (poses, float(np.sqrt(self.noise_power / noise[chosen, 0]))),
+        )
+        change = self.variance * (weights.conj() @ seen).conj() - self._spread(explained @ weights)
         self.unknowns = self.unknowns - self.mesh.correlated(change)
         self.residual = self.values - self.predict(self.unknowns)
-
-    def _seen(self, values: Complex) -> Complex:
-        return values if self._basis is None else (values.conj() @ self._basis).conj()
-
-    def _spread(self, dual: Complex) -> Complex:
-        """W A^H times a vector."""
-        return self._variance * (dual.conj() @ self._reduced).conj()
 
 
 def _basis(matrix: Complex, mesh: Mesh) -> Complex | None:
@@ -177,12 +137,17 @@ def _basis(matrix: Complex, mesh: Mesh) -> Complex | None:
     inside = np.flatnonzero(mesh.group > Group.BODY)
     some = np.random.default_rng(0).permutation(inside)[:SPANNING]
     spanning = matrix[:, np.append(np.flatnonzero(mesh.group <= Group.BODY), some)].astype(complex)
-    wide = spanning.shape[1] >= len(matrix)
-    if wide and len(matrix) < WORTH_REDUCING:
+    tolerance = NEGLIGIBLE * np.linalg.norm(spanning) ** 2
+    if spanning.shape[1] < len(matrix):
+        return orthonormal(spanning, tolerance / spanning.shape[1])
+    if len(matrix) < WORTH_REDUCING:
         return None
-    gram = kernel(spanning if wide else spanning.conj().T)
-    factor, order, rank, _ = linalg.lapack.zpstrf(gram, tol=NEGLIGIBLE * gram.diagonal().real.mean())
-    if wide:  # the factor's rows span them
-        fields = np.triu(factor[:rank])[:, np.argsort(order)].conj().T
-        return linalg.qr(fields, mode="economic")[0] if rank < SPARED * len(matrix) else None
-    return linalg.blas.ztrsm(1.0, factor[:rank, :rank], spanning[:, order[:rank] - 1], side=1)
+    factor, order, rank, _ = linalg.lapack.zpstrf(kernel(spanning), tol=tolerance / len(matrix))
+    fields = np.triu(factor[:rank])[:, np.argsort(order)].conj().T  # the factor's rows span them
+    return linalg.qr(fields, mode="economic")[0] if rank < SPARED * len(matrix) else None
+
+
+def orthonormal(columns: Complex, tolerance: float) -> Complex:
+    """A basis that leaves no more than that power of any column, by Cholesky's factorisation with pivots."""
+    factor, order, rank, _ = linalg.lapack.zpstrf(kernel(columns.conj().T), tol=tolerance)
+    return linalg.blas.ztrsm(1.0, factor[:rank, :rank], columns[:, order[:rank] - 1], side=1)

@@ -49,6 +49,12 @@ def kernel(matrix: Complex) -> Complex:
     return np.ascontiguousarray(upper + np.triu(upper, 1).conj().T)
 
 
+def invert(factor: Complex) -> Complex:
+    """The inverse of a matrix, from its lower Cholesky factor."""
+    lower = linalg.lapack.zpotri(factor, lower=1)[0]
+    return np.ascontiguousarray(lower + np.tril(lower, -1).conj().T)
+
+
 def maximise_evidence(
     kernels: Complex,
     seen: Complex,
@@ -67,17 +73,15 @@ def maximise_evidence(
     outside = max(count - np.vdot(seen, seen).real / power, 0)
     seen = seen / np.sqrt(power)
     sensed = np.einsum("gii->g", kernels).real / count / muted
-    flat = kernels.reshape(len(kernels), -1).view(
-        float
-    )  # tr(K X) is then a real dot product, for a Hermitian X
+    # As real numbers, tr(K X) is a dot product, for a Hermitian X.
+    flat = kernels.reshape(len(kernels), -1).view(float)
     shares, noise, before = start.shares, max(start.noise, floor), -np.inf
     for step in range(MAX_STEPS):
         weights = shares / sensed
         covariance = (weights @ flat).view(complex).reshape(kernels.shape[1:])
         covariance[np.diag_indices(len(seen))] += noise
         factor = linalg.cholesky(covariance, lower=True, check_finite=False)
-        inverse = linalg.lapack.zpotri(factor, lower=1)[0]
-        inverse = np.ascontiguousarray(inverse + np.tril(inverse, -1).conj().T)
+        inverse = invert(factor)
         dual = inverse @ seen
         log_det = 2 * np.log(factor.diagonal().real).sum() + (count - len(seen)) * np.log(noise)
         evidence = -log_det - np.vdot(seen, dual).real - outside / noise

@@ -23,15 +23,7 @@ from nearfar.analysis.transforms.sources.box import Box
 # Lengths in wavelengths. Derived: under half a wavelength, a lattice has no grating lobes; the rest is tuned on
 # the reference antennas.
 SPACING = 0.42  # on the faces
-FILL_SPACINGS = (
-    0.15,
-    0.2,
-    0.25,
-    0.3,
-    0.36,
-    0.42,
-    0.48,
-)  # inside: the finest that the budget of points allows
+FILL_SPACINGS = 0.15, 0.2, 0.25, 0.3, 0.36, 0.42, 0.48  # inside: the finest that the budget allows
 MARGIN = 0.25  # round the box, for currents that run on its very surface
 CLEARANCE = 2 * MARGIN  # the least from the box to a sample
 RIM_DEPTH = 1.25  # of the sides' front part
@@ -46,12 +38,8 @@ class Group(IntEnum):
 
     APERTURE_X, APERTURE_Y, RIM, BODY = range(4)  # outward Huygens elements on the faces
     JX, JY, JZ, MX, MY, MZ = range(4, 10)  # electric and magnetic dipoles inside
-    FORWARD_X, FORWARD_Y = range(
-        10, 12
-    )  # Huygens elements inside that face the front, as over a ground plane
-    WAVE_X, WAVE_Y = range(
-        12, 14
-    )  # electric dipoles that carry a wave towards the front, as on an end-fire antenna
+    FORWARD_X, FORWARD_Y = range(10, 12)  # Huygens elements inside that face the front, as over a ground
+    WAVE_X, WAVE_Y = range(12, 14)  # electric dipoles that carry a wave to the front, as on a Yagi
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +103,10 @@ class Mesh:
             ]
         )
         return Currents(frequency, self.points, moments[:, :3] / ETA, moments[:, 3:], axes)
+
+    def for_independent(self, matrix: Complex) -> Complex:
+        """A matrix (N, M) that takes the unknowns, as one that takes the independent numbers behind them."""
+        return self.correlated(matrix.T, transposed=True).T
 
     def correlated(self, unknowns: Complex, transposed: bool = False) -> Complex:
         """Takes independent numbers (M, ...) to unknowns that are alike as each patch says."""

@@ -10,6 +10,7 @@ from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.currents import Currents
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.findings import Finding
+from nearfar.analysis.core.progress import counted, working
 from nearfar.analysis.core.scan import Scan, join_checks
 from nearfar.analysis.core.settings import Settings
 from nearfar.analysis.core.units import C0, in_ghz, in_mm
@@ -18,6 +19,7 @@ from nearfar.analysis.geometry.surface import ONE_POLARISATION, Surface
 from nearfar.analysis.pattern.details import Details
 from nearfar.analysis.pattern.error_model import ErrorModel, residual_errors
 from nearfar.analysis.pattern.pattern import Pattern
+from nearfar.analysis.transforms.sources.band import across_band, at_column
 from nearfar.analysis.transforms.sources.box import Box
 from nearfar.analysis.transforms.sources.calibration import report
 from nearfar.analysis.transforms.sources.calibration.search import Calibrated, as_measured, calibrate
@@ -26,6 +28,7 @@ from nearfar.analysis.transforms.sources.dense import NOISE_FLOOR, DenseFit
 from nearfar.analysis.transforms.sources.evidence import Prior
 from nearfar.analysis.transforms.sources.mesh import CLEARANCE
 from nearfar.analysis.transforms.sources.placement import place
+from nearfar.analysis.transforms.sources.posterior import Posterior
 from nearfar.analysis.transforms.sources.problem import Fit, Problem, is_crowded
 from nearfar.analysis.transforms.sources.squares import Roots, fit_squares
 
@@ -46,24 +49,19 @@ def sources(scan: Scan, geometry: Geometry, settings: Settings) -> Pattern:
     problem = Problem(
         samples, surface.dual_polarised, Box.of(scan.aut.size or 0), settings.back_power, not roots, clearance
     )
-    now, findings = place(_at(problem, middle), surface, search)
-    problem, first = problem.on(now.problem.box), now
+    with working("checking the AUT's box" if scan.aut.size else "seeking the AUT's box"):
+        first, findings = place(at_column(problem, middle), surface, search)
+    problem = problem.on(first.problem.box)
     _check_clearance(problem)
 
-    # Outwards from the middle, each frequency starting from its neighbour's result.
-    currents, details, states, errors = (
-        {},
-        dict[int, Details](),
-        dict[int, State](),
-        dict[str, list[Finding]](),
-    )
-    for i in (*range(middle, count), *range(middle - 1, -1, -1)):
-        if i != middle:
-            now = search(_at(problem, i), neighbour=first if i == middle - 1 else now)
+    currents, details, states = {}, dict[int, Details](), dict[int, State]()
+    errors: dict[str, list[Finding]] = {}
+    fits = across_band(problem, first, middle, search, share=not roots)
+    for i, now in counted(fits, "fitting the currents", count):
         best = now.fit
         if roots and isinstance(best, DenseFit):
             best = fit_squares(now.problem, 0, best, roots.squares[:, i], roots.noise[i])
-        unknowns = best.unknowns if isinstance(best, DenseFit) else best.cautious
+        unknowns = best.unknowns if isinstance(best, Posterior) else best.cautious
         currents[i] = best.mesh.currents(float(scan.frequencies[i]), unknowns, scan.aut.axes)
         details[i], states[i] = _details(now.problem, now.fit), (now.terms, now.prior)
         named = list(report.findings(now))
@@ -86,7 +84,7 @@ def sources(scan: Scan, geometry: Geometry, settings: Settings) -> Pattern:
         dual_polarised=surface.dual_polarised,
         warnings=tuple(findings),
         details=rows,
-        model=partial(_error_model, problem, surface, states, now if count == 1 else None),
+        model=partial(_error_model, problem, surface, states, first if count == 1 else None),
     )
 
 
@@ -156,15 +154,11 @@ def _check_clearance(problem: Problem) -> None:
         )
 
 
-def _at(problem: Problem, column: int) -> Problem:
-    return replace(problem, scan=problem.scan.at(problem.scan.frequencies[column]))
-
-
 def _error_model(
     problem: Problem, surface: Surface, states: dict[int, State], kept: Calibrated | None, column: int
 ) -> ErrorModel:
     # Solved again, because keeping every frequency's matrix would fill the memory.
-    now = kept or Calibrated.of(_at(problem, column), *states[column])
+    now = kept or Calibrated.of(at_column(problem, column), *states[column])
     problem, fit, scan = now.problem, now.fit, now.scan
     values, judged = scan.values[:, 0], fit.judged[: len(scan)]
 

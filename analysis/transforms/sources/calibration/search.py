@@ -30,6 +30,7 @@ from nearfar.analysis.transforms.sources.calibration.terms import (
 )
 from nearfar.analysis.transforms.sources.dense import DenseFit
 from nearfar.analysis.transforms.sources.evidence import Prior
+from nearfar.analysis.transforms.sources.posterior import Posterior
 from nearfar.analysis.transforms.sources.problem import Fit, Problem
 
 # Chosen. benchmarks/range_errors.py counts how often they name an error, rightly and wrongly.
@@ -38,6 +39,7 @@ GAIN_A_SAMPLE = 0.04  # and this much for each sample, as no real scan's residua
 FIRST_ECHO = 3.0  # times as much for an echo, which was sought in many places
 DETERMINED = 1e-3  # the least share of an error's power that the currents must be unable to absorb
 OUTLYING = 40.0  # an outlier's power over that of the residual of samples as strong as it
+SUSPECT = 11.0  # its power over the noise's, to be tried as one; chance gives that in one sample of 60,000
 LEAST_OUTLIER = 0.02  # its least size, over the strongest sample
 # Chosen, for time and so that a wrong model is not explained away piece by piece.
 MAX_STEPS, MAX_ECHOES, MAX_OUTLIERS = 30, 10, 0.02  # the last as a share of the samples
@@ -61,14 +63,14 @@ class Calibrated(Fitted):
     def changed(self, raw: Problem, terms: Sequence[Term]) -> "Calibrated":
         """As `of`, but on the same mesh where the poses stay, which is quicker and will do during a search."""
         scan, gain = without(terms, raw.scan)
-        if not isinstance(self.fit, DenseFit) or (scan.poses.position != self.scan.poses.position).any():
-            return self.of(raw, terms, self.prior)
         problem = replace(raw, scan=scan)
-        return Calibrated(problem, self.fit.refit(problem.padded(scan.values[:, 0])), gain, tuple(terms))
+        if isinstance(self.fit, DenseFit) and (scan.poses.position == self.scan.poses.position).all():
+            return Calibrated(problem, self.fit.refit(problem.padded(scan.values[:, 0])), gain, tuple(terms))
+        return Calibrated(problem, problem.fit(0, self.prior), gain, tuple(terms))
 
     @property
     def prior(self) -> Prior | None:
-        return self.fit.prior if isinstance(self.fit, DenseFit) else None
+        return self.fit.prior if isinstance(self.fit, Posterior) else None
 
     @property
     def missed_db(self) -> float:
@@ -118,12 +120,19 @@ class Calibrated(Fitted):
         return self.fit.weighted_values[: len(self.scan)]
 
     @cached_property
+    def checked(self) -> Real:
+        """How much of an error in each sample shows as `standardised`. The rest, the fit takes for a true field."""
+        if isinstance(self.fit, Posterior):
+            return np.sqrt(self.fit.checked[: len(self.scan)])
+        return np.ones(len(self.scan))
+
+    @cached_property
     def outlier_limit(self) -> Real:
         """The size from which each sample's error is an outlier. Errors of position grow with the signal."""
         level, power = abs(self.predicted), abs(self.fit.standardised[: len(self.scan)]) ** 2
         rank = np.searchsorted(np.quantile(level, [0.5, 0.75, 0.9]), level)
         usual = np.array([np.median(power[rank == r]) if r in rank else 0 for r in range(4)]) / np.log(2)
-        return np.maximum(np.sqrt(OUTLYING * usual[rank]), LEAST_OUTLIER * level.max())
+        return np.maximum(np.sqrt(OUTLYING * usual[rank]) / self.checked, LEAST_OUTLIER * level.max())
 
     def _stacked(self, terms: Sequence[Term]) -> tuple[Complex, Complex]:
         columns, weighted = zip(*map(self._columns, terms), strict=True)
@@ -175,6 +184,8 @@ def calibrate(raw: Problem, fit: Fit | None = None, neighbour: Calibrated | None
             break
         before, now = now.missed_db, now.changed(raw, fixed + free)
         stalls += now.missed_db > before - STALLED_DB
+    if not (now.terms or first.terms):
+        return first
     if isinstance(now.fit, DenseFit) and now.fit.is_refit:
         now = Calibrated.of(raw, now.terms, now.prior)
     # Where the model is wrong anyway, any term takes a little of the residual.
@@ -200,12 +211,17 @@ def _needed(now: Calibrated, term: Term | None, beside: list[Term]) -> float:
     code, wanted = term and term.code, max(LEAST_GAIN, GAIN_A_SAMPLE * len(now.scan))
     if code == "echo" and not any(other.code == "echo" for other in beside):
         return FIRST_ECHO * wanted
-    return LEAST_GAIN if code == "outliers" else wanted
+    return SUSPECT if code == "outliers" else wanted
 
 
 def _outliers(now: Calibrated, taken: set[Key]) -> Iterator[list[Term]]:
     size = abs(now.fit.standardised[: len(now.scan)])
-    rows = [row for row in np.flatnonzero(size > now.outlier_limit) if ("outliers", row) not in taken]
+    error = size / now.checked
+    out = error > now.outlier_limit
+    # Among few samples, an outlier spoils the whole fit and so hides. `_idle` acquits a suspect that is sound.
+    if error[worst := size.argmax()] > LEAST_OUTLIER * abs(now.predicted).max():
+        out[worst] |= size[worst] ** 2 > SUSPECT * now.fit.noise_power
+    rows = [row for row in np.flatnonzero(out) if ("outliers", row) not in taken]
     room = int(1 + MAX_OUTLIERS * len(size)) - sum(term.code == "outliers" for term in now.terms)
     if rows := sorted(rows, key=lambda row: -size[row])[: max(room, 0)]:
         # One large error disturbs its neighbours, so the smaller ones wait.
