@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nearfar.analysis.core.findings import Finding
+from nearfar.analysis.core.frames import X, Y, Z
 from nearfar.analysis.core.units import MM, in_mm
 from nearfar.analysis.geometry.surface import Surface
 from nearfar.analysis.transforms.sources.box import Box
@@ -25,6 +26,12 @@ CLEARLY = 3.0  # the gain in log evidence that counts; derived: odds of 20 to 1
 GROWTH, MAX_GROWTHS = 0.75, 2  # wavelengths, on each side, of a box that was found too small
 BLURRED = 0.6  # with more unknowns than this for each sample, a box that was found is tried smaller
 SHRINK = 0.7  # by this factor
+DEEPER, NARROWER, MAX_CHANGES = (
+    1.0,
+    0.6,
+    3,
+)  # steps in the shape of a box that was found: wavelengths, and a factor
+JUDGING_SAMPLES = 400  # the most that those steps are judged with, for time
 
 
 def is_doubtful(problem: Problem, fit: Fit) -> bool:
@@ -104,6 +111,8 @@ def _found(problem: Problem, surface: Surface, growths: int) -> tuple[Problem, F
             if not (isinstance(other, DenseFit) and other.evidence > fit.evidence + CLEARLY):
                 break
             found, fit = smaller, other
+    if isinstance(fit, DenseFit) and (box := _reshaped(found, fit)) is not found.box:
+        found, fit = _again(problem, box)
     for _ in range(growths):
         if not (is_doubtful(found, fit) or found.held_out_db(fit) > UNEXPLAINED_DB):
             break
@@ -115,6 +124,30 @@ def _found(problem: Problem, surface: Surface, growths: int) -> tuple[Problem, F
             break
         found, fit = larger, other
     return found, fit
+
+
+def _reshaped(problem: Problem, fit: Fit) -> Box:
+    """The box, made deeper for as long as the evidence asks, and then narrower if it is that of an end-fire antenna.
+
+    An image shows little of an antenna's depth, and a wide, shallow box can mimic a long, thin one.
+    """
+    position, step = problem.poses.position, DEEPER * fit.mesh.wavelength * Z
+    if len(problem.scan) > JUDGING_SAMPLES:
+        rows = np.random.default_rng(0).permutation(len(problem.scan))[:JUDGING_SAMPLES]
+        problem, fit = _again(replace(problem, scan=problem.scan[np.sort(rows)]), problem.box)
+
+    def deeper(box: Box) -> Box | None:
+        return Box(box.low - step, box.high).clear_of(position, problem.clearance)
+
+    def narrower(box: Box) -> Box | None:
+        return box.grown(-(1 - NARROWER) / 2 * box.sides * (X + Y)) if box.sides.argmax() == 2 else None
+
+    for change in deeper, narrower:
+        for _ in range(MAX_CHANGES):
+            if (box := change(problem.box)) is None or not _beats(*(changed := _again(problem, box)), fit):
+                break
+            problem, fit = changed
+    return problem.box
 
 
 def _strained(fit: Fit) -> bool:
