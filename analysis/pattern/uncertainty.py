@@ -46,8 +46,11 @@ FIGURE_COVERAGE, LIMIT_COVERAGE = 3.0, 2.0
 # Chosen: with this much of the rear hemisphere outside the valid region, a scan does not see behind.
 BLIND = 0.8
 STENCIL_STEP = 0.3  # chosen, in radians over the degree: a tenth of the narrowest lobe
-# Chosen: unseen currents lower the directivity. This much of that is allowed upwards too, as they may be overrated.
-EITHER_WAY = 0.3
+# Unseen currents lower the directivity. This much of that is allowed upwards too, since a fit to few samples
+# scatters power. Tuned in benchmarks/intervals.py.
+EITHER_WAY = 0.6
+# Derived: the power of one complex Gaussian field exceeds ln 20 times its mean in one case of 20.
+POWER_COVERAGE = 3.0
 # Chosen: a back lobe that a fit extrapolates may be made up, if its field is within half this many of its errors.
 MADE_UP = 4.0
 MOST_ALIASED = 0.9  # chosen: the most of the beam's field that aliasing is taken to have scattered
@@ -299,7 +302,12 @@ def assess(
             np.mean(np.square([np.linalg.norm(errors, axis=-1), cross_polar(errors)]), axis=1) * many**2
         )
         if cause == "truncation":
-            doubtful = float(np.mean(intensity(errors) @ (hidden * weights)) * strongest**2 / power)
+            unseen = np.mean(intensity(errors), axis=0) * weights * strongest**2 / power
+            doubtful = float(unseen @ hidden)
+        if (
+            cause == "truncation" and model.unseen
+        ):  # in front but outside the valid region, `bias` holds only its mean
+            under += db10(1 + (POWER_COVERAGE - 1) * unseen @ (~valid & ~hidden))
         if cause == "truncation" and model.unseen and bias < 0:  # unseen currents can only add power
             under, bias = under - (1 - EITHER_WAY) * bias, EITHER_WAY * bias
         on_directivity[cause], on_pattern[cause] = float(spread + abs(bias)), float(db20(largest))
