@@ -71,9 +71,9 @@ def draw(antenna, random):
     values = antenna.reading(poses.position, poses.polarisation)
     values = values + abs(values).max() * 10 ** (noise_db / 20) * complex_normal(random, len(values))
     sizes = {"given": antenna.size, "loose": antenna.size + antenna.wavelength * random.uniform(0.3, 1.5, 3)}
-    known = str(random.choice(["given", "loose", "absent"]))
+    stated = str(random.choice(["given", "loose", "absent"]))
     kind = {"surface": surface.__name__, "samples": len(poses), "sparse": sparse, "noise_db": noise_db}
-    return Scan(poses, [antenna.frequency], values, AUT(sizes.get(known)), "field"), kind | {"size": known}
+    return Scan(poses, [antenna.frequency], values, AUT(sizes.get(stated)), "field"), kind | {"size": stated}
 
 
 @dataclass
@@ -113,14 +113,28 @@ def beam_holds(antenna, pattern, row):
     return held
 
 
-def judge(antenna, scan):
-    true_dbi, behind = antenna.directivity()
-    # A user who knows that much goes backwards says so, and not exactly.
-    pattern = transform(scan, **({"back_power": 1.3 * behind} if behind > 0.1 else {}))
+_known = {}
+
+
+def known(antenna):
+    """An antenna's far field towards THETA and PHI, its directivity in dBi, and the settings that its user gives."""
+    if id(antenna) not in _known:
+        true_dbi, behind = antenna.directivity()
+        # A user who knows that much goes backwards says so, and not exactly.
+        settings = {"back_power": 1.3 * behind} if behind > 0.1 else {}
+        _known[id(antenna)] = antenna, antenna.far_field(THETA, PHI), true_dbi, settings
+    return _known[id(antenna)][1:]
+
+
+def trial(antenna, random):
+    (scan, kind), (truth, true_dbi, settings) = draw(antenna, random), known(antenna)
+    pattern = transform(scan, **settings)
     row = pattern.summary()["frequencies"][0]
-    truth, valid = antenna.far_field(THETA, PHI), pattern.valid(THETA, PHI)
+    valid = pattern.valid(THETA, PHI)
     error = np.linalg.norm(np.transpose(pattern.field(THETA, PHI)) - truth, axis=1)[valid].max(initial=1e-20)
-    return row | {
+    return {
+        **kind,
+        **row,
         "method": pattern.method,
         "findings": [found.code for found in pattern.findings],
         "held": beam_holds(antenna, pattern, row),
@@ -148,8 +162,9 @@ def tally(name, rows):
             report(f"  holds, of {len(held)}: {figure}, %", 100 * np.mean(held), at_least=93)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+def run(description, trial, tally):
+    """The command line of a benchmark that calls `trial(antenna, random)` for each scan, and tallies its rows."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--scans", type=int, default=20, help="of each antenna")
     parser.add_argument("--seed", type=int, default=0)
@@ -159,14 +174,14 @@ def main():
     sys.path.insert(0, str(args.folder))
     warnings.simplefilter("ignore")
     load, everything = importlib.import_module("antenna").Antenna.load, []
-    for half, names in HALVES.items():
+    for half in [args.half] if args.half else HALVES:
         rows, refused = [], 0
-        for name in names if args.half in (None, half) else ():
+        for name in HALVES[half]:
             antenna, wanted = load(args.folder / "antennas" / f"{name}.npz"), len(rows) + args.scans
-            for trial in range(10 * args.scans):
-                scan, kind = draw(antenna, np.random.default_rng([args.seed, trial, *name.encode()]))
+            for number in range(10 * args.scans):
+                random = np.random.default_rng([args.seed, number, *name.encode()])
                 try:
-                    rows.append({"antenna": name, "trial": trial} | kind | judge(antenna, scan))
+                    rows.append({"antenna": name, "trial": number} | trial(antenna, random))
                 except InputError:
                     refused += 1
                     continue
@@ -175,8 +190,7 @@ def main():
                         print(json.dumps(rows[-1]), file=file)
                 if len(rows) == wanted:
                     break
-        if rows:
-            tally(f"Antennas {half} ({refused} more scans were refused as too sparse)", rows)
+        tally(f"Antennas {half} ({refused} more scans were refused as too sparse)", rows)
         everything += rows
     if not args.half:
         tally("All", everything)
@@ -184,4 +198,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run(__doc__, trial, tally)

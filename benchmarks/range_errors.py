@@ -3,20 +3,14 @@
 Give it the folder that holds `antenna.py` and the models in `antennas/`.
 """
 
-import argparse
-import importlib
-import json
-import sys
 import time
-import warnings
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-from harness import finish, report
-from intervals import HALVES, PHI, THETA, draw
+from harness import report
+from intervals import PHI, THETA, draw, known, run
 
-from nearfar.analysis import InputError, Pattern, Poses, transform
+from nearfar.analysis import Pattern, Poses, transform
 from nearfar.analysis.core.scan import join_checks, split_checks
 from nearfar.analysis.pattern.error_model import complex_normal
 
@@ -74,7 +68,7 @@ def spoil(antenna, scan, second, random):
 
 def error_db(antenna, pattern, fit, extra=0):
     """In the valid region. An imbalance leaves the scale open, so then one constant is fitted."""
-    truth, valid = antenna.far_field(THETA, PHI), pattern.valid(THETA, PHI)
+    truth, valid = known(antenna)[0], pattern.valid(THETA, PHI)
     got = (np.transpose(pattern.field(THETA, PHI)) + extra)[valid]
     got = got * np.vdot(got, truth[valid]) / np.vdot(got, got) if fit and valid.any() else got
     worst = np.linalg.norm(got - truth[valid], axis=1).max(initial=1e-20)
@@ -84,8 +78,7 @@ def error_db(antenna, pattern, fit, extra=0):
 def trial(antenna, random):
     scan, kind = draw(antenna, random)
     scan, second = with_checks(antenna, scan, kind["noise_db"], random)
-    whole, (true_dbi, behind) = join_checks(scan), antenna.directivity()
-    settings = {"back_power": 1.3 * behind} if behind > 0.1 else {}
+    whole, (_, true_dbi, settings) = join_checks(scan), known(antenna)
     added, total = spoil(antenna, whole, second, random)
     spoiled = split_checks(replace(whole, values=whole.values + total[:, None]), len(scan))
 
@@ -136,39 +129,5 @@ def tally(name, rows):
     )
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--scans", type=int, default=20, help="of each antenna")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--half", choices=HALVES, help="only this one")
-    parser.add_argument("--keep", type=Path, help="add a line of JSON for each scan to this file")
-    args = parser.parse_args()
-    sys.path.insert(0, str(args.folder))
-    warnings.simplefilter("ignore")
-    load, everything = importlib.import_module("antenna").Antenna.load, []
-    for half in [args.half] if args.half else HALVES:
-        rows = []
-        for number, name in ((number, name) for number in range(args.scans) for name in HALVES[half]):
-            antenna = load(args.folder / "antennas" / f"{name}.npz")
-            for attempt in range(10):  # a scan that is refused as too sparse is drawn again
-                try:
-                    result = trial(
-                        antenna, np.random.default_rng([args.seed, number, attempt, *name.encode()])
-                    )
-                except InputError:
-                    continue
-                rows.append({"antenna": name, "number": number} | result)
-                break
-            if args.keep:
-                with args.keep.open("a", encoding="utf-8") as file:
-                    print(json.dumps(rows[-1]), file=file)
-        tally(f"Antennas {half}", rows)
-        everything += rows
-    if not args.half:
-        tally("All", everything)
-    finish()
-
-
 if __name__ == "__main__":
-    main()
+    run(__doc__, trial, tally)
