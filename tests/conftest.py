@@ -1,3 +1,4 @@
+import gc
 import gzip
 import json
 import os
@@ -29,6 +30,23 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    """Every full collection would otherwise search all that the tests import."""
+    gc.collect()
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def no_needless_work(monkeypatch):
+    """Spare the work that no test waits for. The tests of each ask for it again."""
+    monkeypatch.setattr("nearfar.store.journal._sync", lambda handle: None)  # only a power cut would show it
+    monkeypatch.setattr("nearfar.store.store.INDEX_DELAY", 3600)
+    monkeypatch.setattr("nearfar.analysis.core.pace.FIRST_SHARE", 0.1)
 
 
 @pytest.fixture(autouse=True)
