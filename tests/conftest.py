@@ -35,6 +35,13 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000)
 
 
+class Leisurely:
+    """A pace for interim results, of a tenth of the time from the start."""
+
+    def rest(self, cost):
+        return 9 * cost
+
+
 def pytest_collection_finish():
     """Every full collection would otherwise search all that the tests import."""
     gc.collect()
@@ -46,7 +53,7 @@ def no_needless_work(monkeypatch):
     """Spare the work that no test waits for. The tests of each ask for it again."""
     monkeypatch.setattr("nearfar.store.journal._sync", lambda handle: None)  # only a power cut would show it
     monkeypatch.setattr("nearfar.store.store.INDEX_DELAY", 3600)
-    monkeypatch.setattr("nearfar.analysis.core.pace.FIRST_SHARE", 0.1)
+    monkeypatch.setattr("nearfar.analysis.stream.callbacks.Pace", Leisurely)
 
 
 @pytest.fixture(autouse=True)

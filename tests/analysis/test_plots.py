@@ -235,7 +235,6 @@ def test_live_plot_follows_closely_at_first_and_then_takes_a_tenth_of_the_time(w
         saves.append(clock.now)
         clock.now += 1
 
-    monkeypatch.setattr("nearfar.analysis.core.pace.FIRST_SHARE", 0.5)
     monkeypatch.setattr(live, "perf_counter", lambda: clock.now)
     monkeypatch.setattr(display, "save", slow_save)
     while clock.now < 100:
