@@ -10,6 +10,7 @@ import numpy as np
 from nearfar.analysis import InputError, Scan, transform
 from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.frames import Tilt, Z, axes_about, direction, dot
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.units import C0, db10
 from nearfar.analysis.geometry.quadrature import Kind, Quadrature, by_count, count_by_step
 from nearfar.analysis.pattern.directivity import Radiator, degree, find_peak, intensity, quadrature
@@ -52,6 +53,7 @@ def measured_directivity(source: Radiator, grid: Quadrature) -> float:
     return transform(Scan(poses, np.array([source.frequency]), values), "direct").peak().directivity
 
 
+@working("trying the grids")
 def sampling_study(
     model: Callable[[float], Radiator] = UniformAperture,
     *,

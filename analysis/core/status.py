@@ -10,24 +10,25 @@ from typing import Any, TextIO
 
 from nearfar.analysis.core.progress import Task, clock, describe, under_way
 
-# All chosen, and in seconds.
+# All chosen. Times are in seconds.
 TICK = 0.2
 TERMINAL_SILENCE = 0.5  # quicker work is not shown
 LOG_SILENCE = 1.5  # before a file or a pipe gets a line about new work
 LOG_REPEAT, LOG_SHARE = 3.0, 0.1  # the same work gets another after so long, or after this share of its age
 BAR_WIDTH = 20
+BUSY = 0.15  # the share of a core over which the process is working, and not waiting for the user or an instrument
 
 
 @contextmanager
-def showing_status(first: str = "") -> Iterator[None]:
-    """Show the work under way. A terminal says `first` until there is any, or any output.
+def showing_status(otherwise: str = "") -> Iterator[None]:
+    """Show the work under way. While the process is busy with work that has no name, a terminal says `otherwise`.
 
     It does nothing where the work is shown already, nor off the main thread, since it swaps the standard streams.
     """
     if isinstance(sys.stderr, _Shared | None) or threading.current_thread() is not threading.main_thread():
         yield
         return
-    line = TerminalLine(sys.stderr, first) if _is_terminal(sys.stderr) else LogLines(sys.stderr)
+    line = TerminalLine(sys.stderr, otherwise) if _is_terminal(sys.stderr) else LogLines(sys.stderr)
     ended = threading.Event()
 
     def follow() -> None:
@@ -59,7 +60,7 @@ class _Line:
     def show(self, tasks: list[Task]) -> None:
         with self._lock:
             # An unfinished line is a question, which has been answered if work has begun since.
-            if not self._is_in_mid_line or any(task.began > self._written_at for task in tasks):
+            if not self._is_in_mid_line or (tasks and tasks[0].began > self._written_at):
                 self._draw(tasks, time.monotonic() - self._written_at)
 
     def write(self, stream: TextIO, text: str) -> int:
@@ -84,21 +85,28 @@ class _Line:
 class TerminalLine(_Line):
     """One line that is written over, and leaves no trace. It needs no escape codes, so any console will do."""
 
-    def __init__(self, stream: TextIO, first: str = "") -> None:
+    def __init__(self, stream: TextIO, otherwise: str = "") -> None:
         super().__init__(stream)
-        self._first, self._width = [Task(first)] if first else [], 0
+        self._otherwise, self._width = otherwise, 0
+        self._clocks = time.monotonic(), time.process_time()
+        self._busy_since = self._clocks[0]
 
     def erase(self) -> None:
         with self._lock:
-            self._first = []
             if self._width:
                 self._put("\r" + " " * self._width + "\r")
                 self._width = 0
 
+    def _unnamed(self) -> list[Task]:
+        (wall, used), self._clocks = self._clocks, (time.monotonic(), time.process_time())
+        if not self._otherwise or self._clocks[1] - used < BUSY * (self._clocks[0] - wall):
+            self._busy_since = self._clocks[0]
+            return []
+        return [Task(self._otherwise, began=max(self._busy_since, self._written_at))]
+
     def _draw(self, tasks: list[Task], silence: float) -> None:
-        if tasks:
-            self._first = []
-        if not (tasks := tasks or self._first):
+        unnamed = self._unnamed()
+        if not (tasks := tasks or unnamed):
             self.erase()
         elif silence > TERMINAL_SILENCE or time.monotonic() - tasks[0].began > TERMINAL_SILENCE:
             text = (_bar(tasks) + _with_age(tasks))[: shutil.get_terminal_size().columns - 1]

@@ -12,6 +12,7 @@ from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.findings import Finding
 from nearfar.analysis.core.fourier import fourier_sum
 from nearfar.analysis.core.frames import Tilt, Z, axes_about, direction, tilt_matrix
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.units import C0, GHZ, MM, in_ghz, in_mm, wavenumber
 from nearfar.analysis.formats.tables import write_table
 from nearfar.analysis.pattern.directivity import LARGEST_DEGREE, degree, quadrature
@@ -98,6 +99,7 @@ def plane_waves(pattern: Pattern, frequency: float, normal: Real, radius: float)
     return directions.reshape(-1, 3), np.broadcast_to(solid_angle, directions.shape[:2]).ravel()
 
 
+@working("finding the field on a plane")
 def field_on_plane(
     pattern: Pattern,
     frequency: float | None = None,

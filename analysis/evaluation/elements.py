@@ -11,6 +11,7 @@ from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.findings import Finding
 from nearfar.analysis.core.fourier import fourier_sum
 from nearfar.analysis.core.frames import Z, dot
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.units import MM, db20, in_mm, wavenumber
 from nearfar.analysis.evaluation.diagnostics import grid_points, plane_waves
 from nearfar.analysis.pattern.pattern import Pattern
@@ -72,6 +73,7 @@ class Elements:
         ]
 
 
+@working("fitting the elements")
 def find_elements(
     pattern: Pattern, count: tuple[int, int], pitch: ArrayLike, frequency: float | None = None
 ) -> Elements:

@@ -12,6 +12,7 @@ from nearfar.analysis.core.arrays import Real
 from nearfar.analysis.core.aut import AUT
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.findings import Finding, as_findings, reported
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.units import C0, ETA, GHZ, db10, in_ghz
 from nearfar.analysis.formats.text import find_table
 from nearfar.analysis.pattern.budget import STANDARD
@@ -185,6 +186,7 @@ class Gain:
         return budget
 
 
+@working("working out the gain")
 def measure_gain(
     pattern: Pattern,
     *,

@@ -6,6 +6,7 @@ import numpy as np
 
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.poses import Pose, Poses
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.tip import tip_notes
 from nearfar.analysis.evaluation.calibration import Visit
 from nearfar.analysis.evaluation.verdict import Calibration, judge
@@ -26,6 +27,7 @@ def visits_of(run: ScanBuilder) -> list[Visit]:
     return visits
 
 
+@working("judging the calibration")
 def calibration_of(run: ScanBuilder) -> Calibration:
     if not run.events(CALIBRATION):
         raise InputError("the run is not a calibration")

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from nearfar.analysis.core.errors import InputError
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.settings import Method, Settings, documents_settings
 from nearfar.analysis.pattern.pattern import Pattern, joined
@@ -46,7 +47,7 @@ def transform_many(scans: Sequence[Scan], *, scheduler: str | None = None, **set
             chosen = replace(chosen, method=cast(Method, middle.method))
         parts = (dask.delayed(scan.at(band), traverse=False) for band in bands)
         tasks.append([dask.delayed(_part)(part, dask.delayed(chosen, traverse=False)) for part in parts])
-    with _scheduler(scheduler) as runner:
+    with working("transforming in parallel"), _scheduler(scheduler) as runner:
         return [joined(parts, asked) for parts in dask.compute(*tasks, scheduler=runner, chunksize=1)]
 
 

@@ -120,8 +120,7 @@ def _common(
 ) -> None:
     if context.invoked_subcommand != "shell":
         context.with_resource(wording(flag))
-    if context.invoked_subcommand not in ("shell", "web"):  # which show it themselves
-        context.with_resource(showing_status("starting"))
+        context.with_resource(showing_status("working"))
     if config:
         os.environ["NEARFAR_CONFIG"] = str(config)
     elif (

@@ -9,6 +9,7 @@ from typing import Any, Self
 from bluesky.utils import MsgGenerator
 
 from nearfar.analysis.core.errors import InputError, StorageError
+from nearfar.analysis.core.progress import unseen, working
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.evaluation.verdict import Calibration
 from nearfar.analysis.pattern.pattern import Pattern
@@ -284,8 +285,10 @@ class Range:
     def _draw(self) -> None:
         if self._plot:
             ended = self.RE.state == "idle"
-            self.live.wait(LAST_PLOT_WAIT if ended else 0)
-            self._plot.refresh(force=ended)
+            if ended:
+                self.live.wait(LAST_PLOT_WAIT)
+            with unseen(not ended), working("drawing the live figure"):
+                self._plot.refresh(force=ended)
 
     def _keep(self, result: LiveResult) -> None:
         if result.final and result.pattern:

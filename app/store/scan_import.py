@@ -10,6 +10,7 @@ import numpy as np
 from event_model import compose_run
 
 from nearfar.analysis import Pose, Scan
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.record import arrays_of, describe
 from nearfar.analysis.core.units import db20
 from nearfar.analysis.stream.documents import describe_setup
@@ -20,6 +21,7 @@ PAGE = 2**16  # values in each record of the journal; chosen: 1 MB, so that dama
 UNITS = {"robot_x": "m", "robot_y": "m", "robot_z": "m", "vna_level": "dB", "vna_frequencies": "Hz"}
 
 
+@working("storing the samples")
 def store_scan(store: Store, scan: Scan, files: Sequence[str | Path] = ()) -> str:
     """Store a scan as a new run, which records the files that it came from. Returns the run's uid."""
     setup = describe_setup(scan.aut, "robot", "vna", scan.probe, scan.position_error)

@@ -4,6 +4,7 @@ import io
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -75,6 +76,17 @@ def test_the_terminals_line_gives_way_to_output_and_to_a_question():
     line.write(terminal, "Go on? ")
     line.show([task])
     assert terminal.screen() == ["Done", "Go on?"]
+
+
+def test_work_with_no_name_shows_while_the_process_is_busy(monkeypatch):
+    clock = SimpleNamespace(wall=0.0, used=0.0)
+    monkeypatch.setattr(
+        status, "time", SimpleNamespace(monotonic=lambda: clock.wall, process_time=lambda: clock.used)
+    )
+    line = status.TerminalLine(terminal := Terminal(), "working")
+    for clock.wall, clock.used, screen in ((2, 1.5, "Working ... 2 s"), (4, 1.5, "")):
+        line.show([])
+        assert terminal.screen() == [screen]
 
 
 def test_a_log_gets_a_line_for_slow_work_only(monkeypatch):
