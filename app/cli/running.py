@@ -17,6 +17,7 @@ from bluesky.utils import RunEngineInterrupted
 
 from nearfar.analysis.core.errors import InputError, NearfarError
 from nearfar.analysis.core.progress import Task, clock, working
+from nearfar.analysis.geometry.shape import Geometry
 from nearfar.analysis.stream.counter import RunCounter
 from nearfar.cli.output import print_json, print_summary, say, warn
 from nearfar.runtime.range import Range
@@ -119,7 +120,9 @@ def report(lab: Range, as_json: bool, plots: Path | None = None) -> None:
     run = lab.store.find(result.uid)
     say(f"Stored scan {run.scan_id} ({run.uid[:8]}): {run.samples} traces in {lab.store.folder}")
     summary = result.pattern.summary() if result.pattern else {}
-    if not summary:
+    if not summary and result.scan and Geometry(result.scan.poses, result.scan.aut).too_few_cuts:
+        say(f"Draw the cuts with `nearfar cuts {run.scan_id}`")  # they were never meant to give a far field
+    elif not summary:
         warn(f"no far field: {result.problem}")
     if plots and result.pattern:
         from nearfar.analysis.plots import save_figures
