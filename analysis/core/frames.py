@@ -38,7 +38,8 @@ def spherical_basis(theta: ArrayLike, phi: ArrayLike) -> tuple[Real, Real]:
 def angles(vectors: ArrayLike) -> tuple[Real, Real]:
     """Theta in [0, pi] and phi in [0, 2 pi) of vectors of any length."""
     x, y, z = np.moveaxis(np.asarray(vectors, float), -1, 0)
-    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) % (2 * np.pi)
+    phi = np.arctan2(y, x)
+    return np.arctan2(np.sqrt(x * x + y * y), z), phi + 2 * np.pi * (phi < 0)  # `hypot` and % are slow
 
 
 def tilt_matrix(theta: ArrayLike, phi: ArrayLike) -> Real:

@@ -49,13 +49,18 @@ def fibonacci(count: int, cap: float = np.pi) -> Quadrature:
     return Quadrature(theta, index * GOLDEN_ANGLE % (2 * np.pi), np.full(count, solid_angle(cap) / count))
 
 
+def ring_weights(theta: Real) -> Real:
+    """The solid angles with which N rings integrate cos(k theta) over the whole sphere, for every k under N."""
+    k, moments = np.arange(len(theta)), np.zeros(len(theta))
+    moments[::2] = 4 * np.pi / (1 - k[::2] ** 2)
+    return np.linalg.solve(np.cos(np.outer(k, theta)), moments)
+
+
 def equiangular_bands(steps: int, cap: float) -> Real:
     """The solid angle of each ring: Clenshaw and Curtis's on a whole sphere, and a spline's on a cap."""
     theta = np.linspace(0, cap, steps + 1)
     if cap > np.pi - 1e-9:
-        moments = np.zeros(steps + 1)
-        moments[::2] = 4 * np.pi / (1 - np.arange(0, steps + 1, 2) ** 2)
-        return np.linalg.solve(np.cos(np.outer(np.arange(steps + 1), theta)), moments)
+        return ring_weights(theta)
     from scipy.interpolate import CubicSpline
 
     # One polynomial through evenly spaced rings would swing wildly at the rim. A ring's mean is flat at the pole.

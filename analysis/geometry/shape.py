@@ -49,11 +49,19 @@ class Geometry:
     @cached_property
     def radius(self) -> float | None:
         """The radius of the sphere about the origin that the poses lie on, facing its centre; else None."""
-        position = self.poses.position
-        distance = np.linalg.norm(position, axis=1)
-        radius = float(distance.mean())
-        on_it = abs(distance - radius).max() < ROUND * radius
-        return radius if on_it and dot(self.poses.look, unit(position)).max() < -PARALLEL else None
+        radius = float(self.distance.mean())
+        on_it = abs(self.distance - radius).max() < ROUND * radius
+        return radius if on_it and self.facing.min() > PARALLEL else None
+
+    @cached_property
+    def distance(self) -> Real:
+        """Of each pose from the origin."""
+        return np.sqrt(dot(self.poses.position, self.poses.position))
+
+    @cached_property
+    def facing(self) -> Real:
+        """The cosine of the angle by which each pose looks past the origin."""
+        return -dot(self.poses.look, self.poses.position) / np.maximum(self.distance, 1e-300)
 
     @cached_property
     def cuts(self) -> list[Cut]:
@@ -69,7 +77,7 @@ class Geometry:
     @cached_property
     def layout(self) -> SphereLayout:
         """How the poses cover the sphere, and which spherical waves they can tell apart."""
-        return layout_of(self.poses, self.aut.axes[:, 2])
+        return layout_of(unit(self.poses.position), self.poses.polarisation, self.aut.axes[:, 2])
 
     @property
     def whole_sphere(self) -> bool:

@@ -39,6 +39,10 @@ class Fit(Generic[_E]):
         """The amplitudes by quadrature alone, S^H W f, with no field in any hole."""
         return self.expansion.analyse(self.weights * samples)
 
+    def normal(self, amplitudes: Complex) -> Complex:
+        """S^H W S a."""
+        return self.integrate(self.expansion.synthesise(amplitudes))
+
     def solve(self, samples: Complex, tolerance: float, steps: int) -> Complex:
         """The amplitudes, by conjugate gradients: to a relative `tolerance`, or for so many `steps`."""
         left = self.integrate(samples)
@@ -47,7 +51,7 @@ class Fit(Generic[_E]):
         for _ in range(steps):
             if size <= enough:
                 break
-            image = self.integrate(self.expansion.synthesise(towards))
+            image = self.normal(towards)
             image += self.damping * (towards - image)
             stride = size / np.vdot(towards, image).real
             amplitudes, left = amplitudes + stride * towards, left - stride * image

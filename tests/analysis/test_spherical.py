@@ -6,16 +6,21 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 from scipy.special import sph_harm_y
 
 from nearfar.analysis import AUT, Currents, InputError, Pattern, Poses, Scan, read_scan, transform
 from nearfar.analysis.core.frames import Z, angles, direction, dot, spherical_basis, tilt_matrix, unit
 from nearfar.analysis.core.probes import Waveguide, named_probe
 from nearfar.analysis.core.units import C0, ETA, wavenumber
+from nearfar.analysis.geometry.shape import Geometry
 from nearfar.analysis.pattern.directivity import intensity, quadrature
 from nearfar.analysis.plots.modes import plot_modes
+from nearfar.analysis.transforms.fit import Fit
 from nearfar.analysis.transforms.spherical import SphericalWaves, expand
+from nearfar.analysis.transforms.spherical.grid import GridFit
 from nearfar.analysis.transforms.spherical.harmonics import orders
+from nearfar.analysis.transforms.spherical.sampling import sampling_of
 from nearfar.devices import sim
 
 F = 30e9
@@ -81,6 +86,30 @@ def test_any_whole_sphere_gives_the_exact_far_field(grid, size, sample, error_db
     assert (pattern.method, pattern.warnings) == ("spherical", ())
     assert error_db(pattern, ARRAY.pattern(F), 180) < -80
     assert pattern.details[0]["residual_db"] < -80
+
+
+@pytest.mark.parametrize("turns", [(0, np.pi / 2), (0.3,)])
+@pytest.mark.parametrize("rays", [*list(GRIDS.values())[:5], equiangular(16, cap=160)])
+def test_an_exact_grid_is_fitted_as_any_other_poses_are(rays, turns):
+    random = np.random.default_rng(0)
+    spun = rays @ Rotation.from_rotvec(0.1 * Z).as_matrix()
+    poses = facing(spun, turns=turns, twist=random.uniform(0, 6, len(rays)))
+    sampling = sampling_of(Geometry(poses[random.permutation(len(poses))]))
+    quick, general = sampling.fit(12), replace(sampling, crossed=False).fit(12)
+    assert (type(quick), type(general)) == (GridFit, Fit)
+    signal = sampling.padded(random.normal(size=(len(poses), 2)) @ [1, 1j])
+    amplitudes = general.solve(signal, 1e-9, 500)
+    assert quick.solve(signal, 1e-9, 500) == pytest.approx(amplitudes, abs=1e-5)
+    assert quick.expansion.synthesise(amplitudes) == pytest.approx(
+        general.expansion.synthesise(amplitudes), abs=1e-6
+    )
+
+
+def test_recorded_positions_are_not_moved_on_to_a_grid():
+    for direction_off in np.eye(3)[1:]:
+        rays = equiangular(16)
+        rays[256] = unit(rays[256] + 1e-4 * direction_off)
+        assert Geometry(facing(rays)).layout.grid is None
 
 
 def test_polarisations_need_not_be_at_right_angles(sample, error_db):

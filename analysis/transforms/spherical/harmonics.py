@@ -40,62 +40,84 @@ def wigner(degree: int, m: Index, mu: Index, theta: ArrayLike) -> Iterator[Real]
 
     With mu = 0 they are the associated Legendre functions, scaled.
     """
-    first, a, b = np.maximum(np.abs(m), np.abs(mu)), np.abs(m - mu), np.abs(m + mu)
-    log_factorial = np.array([lgamma(i + 1) for i in range(2 * first.max() + 1)])
-    size = (log_factorial[a + b] - log_factorial[a] - log_factorial[b]) / 2
-    sine, half, cosine = np.sin(np.divide(theta, 2)), np.cos(np.divide(theta, 2)), np.cos(theta)
-    # In logarithms, because at a high order the factorials overflow and the powers underflow.
-    size = size + a * np.log(abs(sine) + 1e-300) + b * np.log(abs(half) + 1e-300)
-    seed = (-1.0) ** (a * (m > mu)) * np.sign(sine) ** a * np.sign(half) ** b * np.exp(size)
-    before, now, root = 0 * seed, seed * (first == 0), 0.0 * first
+    first, seed, cosine = np.maximum(np.abs(m), np.abs(mu)), _seed(m, mu, theta), np.cos(theta)
+    n = np.arange(degree + 1).reshape(-1, *[1] * first.ndim)
+    root = np.sqrt(np.maximum(n**2 - m**2, 0) * np.maximum(n**2 - mu**2, 0)) / np.maximum(n, 1)
+    inverse = (root > 0) / np.where(root > 0, root, 1)
+    gain, offset = (2 * n - 1) * inverse, m * mu / np.maximum(n * (n - 1), 1)
+    before, now = 0 * seed, seed * (first == 0)
     yield now
-    for n in range(1, degree + 1):
-        lower, root = root, np.sqrt(np.maximum(n**2 - m**2, 0) * np.maximum(n**2 - mu**2, 0)) / n
-        rise = (2 * n - 1) * (cosine - m * mu / max(n * (n - 1), 1)) * now - lower * before
-        before, now = now, np.where(first == n, seed, rise / np.where(root > 0, root, 1))
+    for i, lag in enumerate(root[:-1] * inverse[1:], 1):
+        before, now = now, np.where(first == i, seed, gain[i] * (cosine - offset[i]) * now - lag * before)
         yield now
 
 
+def _seed(m: Index, mu: Index, theta: ArrayLike) -> Real:
+    """The first of `wigner`'s coefficients that is not zero."""
+    a, b = np.abs(m - mu), np.abs(m + mu)
+    log_factorial = np.array([lgamma(i + 1) for i in range((a + b).max() + 1)])
+    size = (log_factorial[a + b] - log_factorial[a] - log_factorial[b]) / 2
+    sine, cosine = np.sin(np.divide(theta, 2)), np.cos(np.divide(theta, 2))
+    # In logarithms, because at a high order the factorials overflow and the powers underflow.
+    size = size + a * np.log(abs(sine) + 1e-300) + b * np.log(abs(cosine) + 1e-300)
+    return (-1.0) ** (a * (m > mu)) * np.sign(sine) ** a * np.sign(cosine) ** b * np.exp(size)
+
+
 @lru_cache(maxsize=2)
-def _table(degree: int) -> Real:
-    """[m, n, k]: the k-th Fourier coefficient of harmonic (+1, m, n), but for a power of i. None is negative."""
-    index = np.arange(degree + 1)
-    table = np.empty((degree + 1,) * 3)
-    for n, (delta, norm) in enumerate(
-        zip(wigner(degree, index, index[:, None], np.pi / 2), norms(degree), strict=True)
-    ):
-        table[:, n] = delta * (norm * delta[1])
+def _table(degree: int, spin: int = 1) -> Real:
+    """[m, n, k]: the k-th Fourier coefficient of harmonic (spin, m, n), but for a power of i. None is negative.
+
+    It is a product of two of Wigner's coefficients at a right angle. There, each factor of their recurrence is
+    one of m times the same of k, which makes it several times quicker than `wigner`.
+    """
+    index, table, norm = np.arange(degree + 1), np.zeros((degree + 1,) * 3), norms(degree)
+    seed = _seed(index, index[:, None], np.pi / 2)
+    before, now = np.zeros((2, degree + 1, degree + 1))
+    for n in range(degree + 1):
+        if n > 1:
+            m = index[:n]
+            root = np.sqrt(n**2 - m**2)
+            rise, lag = m / root, np.sqrt((n - 1) ** 2 - m**2) / root
+            rises, lags = (2 * n - 1) / (1 - n) * rise[:, None] * rise, n / (1 - n) * lag[:, None] * lag
+            before[:n, :n] = rises * now[:n, :n] + lags * before[:n, :n]
+        before, now, end = now, before, n + 1
+        now[n, :end], now[:end, n] = seed[n, :end], seed[:end, n]
+        np.multiply(now[:end, :end], norm[n] * now[spin, :end], out=table[:end, n, :end])
     return table
 
 
 class Harmonics:
-    """Between amplitudes and Fourier series (2, 2M + 1, 2N + 1) in phi and theta."""
+    """Between amplitudes and Fourier series (2, 2M + 1, 2N + 1) in phi and theta.
 
-    def __init__(self, degree: int, order: int) -> None:
+    With `mu` all zeros in place of the two helicities, they are those of as many scalar fields.
+    """
+
+    def __init__(self, degree: int, order: int, mu: Index = HELICITY) -> None:
         self.degree, self.order = degree, order
-        self._table, m = _table(degree)[: order + 1], orders(order)[:, None]
-        mu = HELICITY[:, None, None]
+        self._table, m = _table(degree, abs(int(mu[0])))[: order + 1], orders(order)[:, None]
+        mu = mu[:, None, None]
         # Changing the sign of m or of mu multiplies a coefficient by (-1)^(n + k), and of k by (-1)^(m + mu).
         self._signs = np.where((m < 0) != (mu < 0), (-1.0) ** np.arange(degree + 1), 1)
-        self._phase, self._mirror = 1j ** ((mu - m) % 4), (-1.0) ** (m + 1)
+        self._phase, self._mirror = 1j ** ((mu - m) % 4), (-1.0) ** (m + mu)
 
     def series(self, amplitudes: Complex) -> Complex:
         half = self._product(self._table.swapaxes(1, 2), amplitudes) * self._phase
         return np.concatenate([half, self._mirror * half[..., :0:-1]], axis=-1)
 
     def adjoint(self, series: Complex) -> Complex:
-        half = series[..., : self.degree + 1].copy()
+        half = series[..., : self.degree + 1].astype(complex)
         half[..., 1:] += self._mirror * series[..., : self.degree : -1]
         return self._product(self._table, half * self._phase.conj())
 
     def _product(self, table: Real, rows: Complex) -> Complex:
-        m = orders(self.order)
-        place = np.abs(m), slice(None), (m < 0).astype(int)
-        # As real columns, for a real matrix: two signs of m, two helicities, two parts.
-        columns = np.zeros((self.order + 1, self.degree + 1, 2, 2), complex)
-        columns[place] = np.moveaxis(rows * self._signs, 0, -1)
-        result = (table @ columns.view(float).reshape(*columns.shape[:2], 8)).view(complex)
-        return np.moveaxis(result.reshape(columns.shape)[place], -1, 0) * self._signs
+        rows, count = (rows * self._signs).transpose(1, 2, 0), self.order + 1
+        # As real columns, for a real matrix: each field, two signs of m, two parts.
+        columns = np.zeros((count, *rows.shape[1:], 2), complex)
+        columns[..., 0], columns[:0:-1, ..., 1] = rows[:count], rows[count:]
+        product = table @ columns.view(float).reshape(count, self.degree + 1, -1)
+        columns, result = product.view(complex).reshape(columns.shape), np.empty_like(rows)
+        result[:count], result[count:] = columns[..., 0], columns[:0:-1, ..., 1]
+        return result.transpose(2, 0, 1) * self._signs
 
 
 def evaluate(series: Complex, theta: Real, phi: Real) -> Complex:
@@ -104,6 +126,19 @@ def evaluate(series: Complex, theta: Real, phi: Real) -> Complex:
         return finufft.nufft2d2(phi, theta, np.ascontiguousarray(series), isign=1, **_NUFFT)
     m, k = (orders(size // 2)[:, None] for size in series.shape[1:])
     return ((series @ np.exp(1j * k * theta)) * np.exp(1j * m * phi)).sum(axis=1)
+
+
+def ring_waves(degree: int, theta: Real) -> Complex:
+    """exp(ik theta), (2N + 1, rings), which takes a Fourier series to rings."""
+    rising = np.exp(1j * np.arange(degree + 1)[:, None] * theta)
+    return np.vstack([rising, rising[:0:-1].conj()])
+
+
+def on_rings(series: Complex, waves: Complex, spokes: int) -> Complex:
+    """Each helicity's sum, (2, rings, spokes), on the rings of `ring_waves`, in over 2M even steps from phi = 0."""
+    spectrum = np.zeros((len(series), waves.shape[1], spokes), complex)
+    spectrum[..., orders(series.shape[1] // 2)] = (series @ waves).swapaxes(1, 2)
+    return np.fft.ifft(spectrum, norm="forward", out=spectrum)
 
 
 def project(values: Complex, theta: Real, phi: Real, harmonics: Harmonics) -> Complex:

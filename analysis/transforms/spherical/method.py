@@ -9,22 +9,22 @@ import numpy as np
 from nearfar.analysis.core.arrays import Complex
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.findings import Finding
-from nearfar.analysis.core.frames import Z, axes_about
+from nearfar.analysis.core.fourier import phasor
+from nearfar.analysis.core.frames import axes_about
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.settings import HIGHEST_DEGREE, Settings
-from nearfar.analysis.core.units import db10, db20, in_ghz, in_mm, wavenumber
+from nearfar.analysis.core.units import C0, db10, db20, in_ghz, in_mm, wavenumber
 from nearfar.analysis.geometry.region import Region
 from nearfar.analysis.geometry.shape import Geometry
 from nearfar.analysis.geometry.surface import ONE_POLARISATION
 from nearfar.analysis.pattern.details import Details
-from nearfar.analysis.pattern.directivity import intensity, quadrature
 from nearfar.analysis.pattern.error_model import ErrorModel, beyond_noise, residual_errors
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.transforms.spherical.degree import ample_degree, degree_shown, is_cut_off, too_sparse
 from nearfar.analysis.transforms.spherical.harmonics import orders
 from nearfar.analysis.transforms.spherical.reception import ProbeResponse
 from nearfar.analysis.transforms.spherical.sampling import USE_SOURCES, Sampling, sampling_of
-from nearfar.analysis.transforms.spherical.waves import SphericalWaves
+from nearfar.analysis.transforms.spherical.waves import SphericalWaves, mean_directivity
 
 NOTABLE_DB = -40.0  # chosen: an error of the model, over the signal, that is worth a warning
 POOR_FIT_DB = -20.0  # chosen: a residual that is worth one
@@ -107,8 +107,8 @@ class _Solution:
         self.scan, self.sampling, self.order = scan, sampling, order
         self.frequency, layout = float(scan.frequencies[0]), sampling.layout
         # Each sample is moved on to the sphere as a wave from the origin would be.
-        lead = wavenumber(self.frequency) * sampling.offset
-        self._shift = (1 + sampling.offset / sampling.radius) * np.exp(1j * lead)
+        turns = sampling.offset * (self.frequency / C0)
+        self._shift = (1 + sampling.offset / sampling.radius) * phasor(turns)
         self.signal = self._signal(scan.values[:, 0])
 
         unfiltered = degree is None and order is None
@@ -162,15 +162,10 @@ class _Solution:
         """
         m = orders(self.fit.expansion.harmonics.order)
         mirrored = (-1.0) ** (m[:, None] + 1) * self.amplitudes[::-1, -m].conj()
-        grid, solid_angle = quadrature(self.degree, Z, np.pi)
-
-        def sharpness(amplitudes: Complex) -> float:
-            level = intensity(self.response.waves(amplitudes).far_field(grid.reshape(-1, 3)))
-            level = level.reshape(grid.shape[:2])
-            return 4 * np.pi * np.sum(level**2 * solid_angle) / np.sum(level * solid_angle) ** 2
-
-        other = sharpness(mirrored)
-        return float(db10(other / sharpness(self.amplitudes))) if other > BEAM else 0.0
+        other = mean_directivity(self.response.waves(mirrored))
+        if other <= BEAM:
+            return 0.0
+        return float(db10(other / mean_directivity(self.response.waves(self.amplitudes))))
 
     def error_model(self) -> ErrorModel:
         def respond(values: Complex) -> SphericalWaves:

@@ -48,11 +48,12 @@ class ProbeResponse:
     def __init__(self, probe: Probe, frequency: float, radius: float, degree: int) -> None:
         self.frequency = frequency
         self._constants = _constants(probe, frequency, radius, degree)
+        self._inverse = np.linalg.pinv(self._constants[:, :2], rcond=MIN_RESPONSE).T  # [mu, s, n]
 
     def waves(self, amplitudes: Complex) -> SphericalWaves:
         """First-order probe correction: the waves for which the probe's signal has these amplitudes."""
-        inverse = np.linalg.pinv(self._constants[: amplitudes.shape[2], :2], rcond=MIN_RESPONSE)
-        return SphericalWaves(self.frequency, np.einsum("nsu,umn->smn", inverse, amplitudes))
+        plus, minus = self._inverse[..., None, : amplitudes.shape[2]]
+        return SphericalWaves(self.frequency, plus * amplitudes[0] + minus * amplitudes[1])
 
     def higher_order(self, waves: SphericalWaves) -> float:
         """The rms signal that the probe's other azimuthal orders pick up, over that of the first."""

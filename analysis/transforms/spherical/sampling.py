@@ -6,11 +6,13 @@ import numpy as np
 
 from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.errors import InputError
-from nearfar.analysis.core.frames import angles, axes_about, dot, spherical_basis, unit
-from nearfar.analysis.geometry.layout import SphereLayout
+from nearfar.analysis.core.frames import axes_about
+from nearfar.analysis.core.poses import Poses
+from nearfar.analysis.geometry.layout import EXACT, SphereLayout
 from nearfar.analysis.geometry.shape import BACK_HOLE, Geometry
 from nearfar.analysis.transforms.fit import Fit
-from nearfar.analysis.transforms.spherical.harmonics import HELICITY, Harmonics, evaluate, project
+from nearfar.analysis.transforms.spherical.grid import GridFit, GridSignal
+from nearfar.analysis.transforms.spherical.harmonics import Harmonics, evaluate, project
 
 USE_SOURCES = "use `method='sources'`, with `aut_size=`"
 HOLE_DAMPING = 3e-3  # chosen: the weight of the zero field that stands in a hole, against that of a sample
@@ -19,30 +21,38 @@ ALIKE = 0.96  # chosen: the cosine of 16 degrees; two polarisations that are clo
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """Each sample's angles are about `layout.axis`; `chi` turns its polarisation from theta towards phi."""
+    """`spin` is exp(i chi), where chi turns a sample's polarisation from theta towards phi, about `layout.axis`."""
 
     layout: SphereLayout
     radius: float
     offset: Real  # from the sphere, in metres
-    theta: Real
-    phi: Real
-    chi: Real
+    spin: Complex
     squint: float  # the rms angle between the probe's axis and the origin
     dual_polarised: bool
+    crossed: bool  # whether every place, once padded, weighs all polarisations alike
 
     def padded(self, signal: Complex) -> Complex:
         """With a zero for each sample of a polarisation that was not measured."""
         return signal if self.dual_polarised else np.pad(signal, (0, len(signal)))
 
-    def fit(self, degree: int) -> "Fit[ProbeSignal]":
+    def fit(self, degree: int) -> "Fit[ProbeSignal] | GridFit":
         """Of a padded signal, up to this degree and to the order that the samples support."""
-        copies, layout = 1 if self.dual_polarised else 2, self.layout
-        theta, phi, place = (np.tile(v, copies) for v in (self.theta, self.phi, layout.place))
-        chi = np.add.outer(np.pi / 2 * np.arange(copies), self.chi).ravel()
-        harmonics = Harmonics(degree, min(degree, layout.order))
-        signal = ProbeSignal(harmonics, theta, phi, np.exp(1j * HELICITY[:, None] * chi))
+        layout = self.layout
+
+        def padded(each: np.ndarray) -> np.ndarray:
+            return each if self.dual_polarised else np.tile(each, 2)
+
+        spin = self.spin if self.dual_polarised else np.append(self.spin, 1j * self.spin)
+        place, harmonics = padded(layout.place), Harmonics(degree, min(degree, layout.order))
         weights = (layout.area / np.maximum(np.bincount(place), 2))[place]
-        return Fit(signal, weights, HOLE_DAMPING if layout.hole else 0.0)
+        damping = HOLE_DAMPING if layout.hole else 0.0
+        if layout.grid and self.crossed:
+            grid = layout.grid._replace(cell=padded(layout.grid.cell))
+            return GridFit(GridSignal(harmonics, grid, spin), weights, damping)
+        signal = ProbeSignal(
+            harmonics, padded(layout.theta), padded(layout.phi), np.array([spin, spin.conj()])
+        )
+        return Fit(signal, weights, damping)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +86,25 @@ def sampling_of(geometry: Geometry) -> Sampling:
             f"`spherical` needs the whole sphere, or all but {np.degrees(BACK_HOLE):.0f} degrees round the "
             f"back, and this scan leaves out a cone of half-angle {np.degrees(layout.hole):.0f} degrees: {USE_SOURCES}"
         )
-    axes, rays = axes_about(layout.axis), unit(poses.position)
-    theta, phi = angles(rays @ axes)
-    along_theta, along_phi = (dot(poses.polarisation @ axes, v) for v in spherical_basis(theta, phi))
-    chi = np.arctan2(along_phi, along_theta)
-    alike = np.hypot(*(np.bincount(layout.place, part(2 * chi)) for part in (np.cos, np.sin)))
-    dual = bool(np.mean(alike < ALIKE * np.bincount(layout.place)) > 0.5)
-    squint = float(np.sqrt(max(2 * np.mean(1 + dot(poses.look, rays)), 0)))
+    spin = _spin(poses, layout)
+    twice = spin * spin
+    alike = abs(np.bincount(layout.place, twice.real) + 1j * np.bincount(layout.place, twice.imag))
+    alike /= np.bincount(layout.place)
+    dual = bool(np.mean(alike < ALIKE) > 0.5)
+    squint = float(np.sqrt(max(2 * (1 - geometry.facing.mean()), 0)))
     return Sampling(
-        layout, radius, np.linalg.norm(poses.position, axis=1) - radius, theta, phi, chi, squint, dual
+        layout, radius, geometry.distance - radius, spin, squint, dual, not dual or alike.max() < EXACT
     )
+
+
+def _spin(poses: Poses, layout: SphereLayout) -> Complex:
+    """exp(i chi). At a pole, where phi is open, it is taken from the meridian of the layout's own phi."""
+    axes = axes_about(layout.axis).T
+    (x, y, z), (px, py, pz) = axes @ poses.position.T, axes @ poses.polarisation.T
+    across = np.sqrt(x * x + y * y)
+    polar = across < EXACT / layout.degree * abs(z)
+    x[polar], y[polar] = np.cos(layout.phi[polar]), np.sin(layout.phi[polar])
+    # The parts along theta and phi, both times the distances from the axis and from the origin.
+    outward, along_phi = x * px + y * py, (x * py - y * px) * np.sqrt(across**2 + z * z)
+    along_theta = z * outward - across**2 * pz
+    return (along_theta + 1j * along_phi) * (1 / np.sqrt(along_theta**2 + along_phi**2))

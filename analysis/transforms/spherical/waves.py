@@ -14,7 +14,14 @@ from nearfar.analysis.core.settings import HIGHEST_DEGREE, Settings
 from nearfar.analysis.core.units import ETA, wavenumber
 from nearfar.analysis.pattern import directivity
 from nearfar.analysis.pattern.pattern import Pattern
-from nearfar.analysis.transforms.spherical.harmonics import Harmonics, evaluate, orders, project
+from nearfar.analysis.transforms.spherical.harmonics import (
+    Harmonics,
+    evaluate,
+    on_rings,
+    orders,
+    project,
+    ring_waves,
+)
 
 NEGLIGIBLE = 1e-9  # chosen: of the power
 MAX_MISSED_POWER = 0.01  # chosen: of the power; waves that miss more do not stand for the pattern
@@ -136,6 +143,14 @@ class SphericalWaves:
     def _series(self) -> Complex:
         te, tm = self.coefficients * _far_factor(self.degree)
         return Harmonics(self.degree, self.order).series(np.array([te + tm, te - tm]))
+
+
+def mean_directivity(waves: SphericalWaves) -> float:
+    """The directivity of each direction, averaged by the power that goes there."""
+    cosine, weights = np.polynomial.legendre.leggauss(waves.degree + 1)
+    field = on_rings(waves._series, ring_waves(waves.degree, np.arccos(cosine)), 2 * waves.degree + 2)
+    level = (field.real**2 + field.imag**2).sum(axis=0)
+    return float(2 * weights @ (level**2).mean(axis=1) / (weights @ level.mean(axis=1)) ** 2)
 
 
 def expand(pattern: Pattern, frequency: float | None = None, degree: int | None = None) -> SphericalWaves:
