@@ -11,19 +11,22 @@ from nearfar.analysis import (
     InputError,
     Pattern,
     Poses,
+    Scan,
     read_probe,
     read_scan,
     transform,
     write_scan,
 )
-from nearfar.analysis.core.frames import tilt_matrix
+from nearfar.analysis.core.frames import dot, tilt_matrix, unit
 from nearfar.analysis.core.probes import IDEAL
+from nearfar.analysis.geometry.quadrature import by_count
 from nearfar.analysis.pattern.error_model import complex_normal
 from nearfar.analysis.transforms.sources import problem
 from nearfar.analysis.transforms.sources.box import Box
 from nearfar.analysis.transforms.sources.convolution import Convolution
 from nearfar.analysis.transforms.sources.coupling import coupling_matrix
 from nearfar.analysis.transforms.sources.mesh import box_mesh, filled_mesh
+from nearfar.analysis.transforms.sources.multipoles import Multipoles, Shell
 from nearfar.devices import Sweep, sim
 from nearfar.plans import box_grid, cylindrical_grid, planar_grid
 
@@ -122,11 +125,39 @@ def test_matrix_and_convolution_are_the_fields_of_the_currents(grid, probe, seed
         assert np.linalg.norm(got - want) < 3e-3 * np.linalg.norm(want)
 
 
+@pytest.mark.parametrize("probe", [IDEAL, read_probe("wr28")])
+def test_multipoles_are_the_matrix_at_any_distance_outside_the_currents(probe):
+    random, mesh = np.random.default_rng(0), box_mesh(Box.of((0.03, 0.01, 0.02)), 0.01)
+    rays = unit(random.normal(size=(60, 3)))
+    poses = Poses.of(random.uniform(0.065, 0.3, (60, 1)) * rays, unit(np.cross(rays, [1, 2, 3])), -rays)
+    unknowns, values, probe = complex_normal(random, len(mesh)), complex_normal(random, 60), probe.currents(F)
+    fast = Multipoles(poses, mesh, probe, Shell.between(poses, mesh, probe))
+    matrix = coupling_matrix(poses, mesh, probe)
+    for got, want in (fast.forward(unknowns), matrix @ unknowns), (fast.transposed(values), values @ matrix):
+        assert np.linalg.norm(got - want) < 5e-4 * np.linalg.norm(want)
+    assert Shell.between(replace(poses, position=0.03 * rays), mesh, probe) is None
+
+
+def test_a_sphere_is_iterated_by_multipoles_and_its_tip_offset_found(error_db, monkeypatch):
+    monkeypatch.setattr(problem, "MAX_DENSE", 0)
+    monkeypatch.setattr(problem, "Blockwise", None)
+    monkeypatch.setattr(problem, "MAX_CELLS", 0)
+    antenna, grid = sim.aperture(0.015, 0.015, F), by_count("fibonacci", 700)
+    rays = grid.directions
+    across = unit(np.cross(rays, np.random.default_rng(0).normal(size=rays.shape)))
+    poses = Poses.of(0.1 * rays, [across, np.cross(rays, across)], -rays)
+    values = dot(antenna.currents(F).field(poses.position + 3e-4 * poses.polarisation), poses.polarisation)
+    pattern = transform(Scan(poses, [F], values, AUT((0.015, 0.015, 0.003))), "sources")
+    assert [found.code for found in pattern.findings] == ["tip-offset"]
+    assert error_db(pattern, antenna.pattern(F), 180) < -45
+
+
 @pytest.mark.parametrize("cells", [np.inf, 0])
 def test_the_iterative_solver_with_either_operator(plane, error_db, monkeypatch, cells):
     monkeypatch.setattr(problem, "MAX_DENSE", 0)
     monkeypatch.setattr(problem, "MAX_CELLS", cells)
     monkeypatch.setattr(problem, "CELL_COST", 1e-9)
+    monkeypatch.setattr(Shell, "between", lambda *_: None)
     pattern = transform(plane[0], "sources")
     assert error_db(pattern, plane[1], 40) < -45
     assert (

@@ -124,12 +124,12 @@ def huygens(normal: Real, field: Real) -> Real:
     return np.concatenate([-field, -np.cross(normal, field)])
 
 
-def box_mesh(box: Box, wavelength: float, closed: bool = True) -> Mesh:
+def box_mesh(box: Box, wavelength: float, closed: bool = True, spacing: float = SPACING) -> Mesh:
     """Huygens elements on the faces. A box that is not `closed` has no back, and is cut short if it is deep."""
     low, high = box.low - MARGIN * wavelength, box.high + MARGIN * wavelength * (X + Y)
     if not closed:
         low[2] = max(low[2], high[2] - (SHALLOW + MARGIN) * wavelength)
-    x, y, z = (_centres(a, b, SPACING * wavelength) for a, b in zip(low, high, strict=True))
+    x, y, z = (_centres(a, b, spacing * wavelength) for a, b in zip(low, high, strict=True))
     in_rim = z > high[2] - RIM_DEPTH * wavelength
 
     def face(normal: Real, tangent: Real, group: int, *lines: ArrayLike) -> Patch:

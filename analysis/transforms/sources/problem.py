@@ -19,8 +19,9 @@ from nearfar.analysis.transforms.sources.convolution import Convolution
 from nearfar.analysis.transforms.sources.coupling import coupling_matrix
 from nearfar.analysis.transforms.sources.dense import DenseFit
 from nearfar.analysis.transforms.sources.evidence import Prior
-from nearfar.analysis.transforms.sources.iterative import MAX_STEPS, Blockwise, IterativeFit
+from nearfar.analysis.transforms.sources.iterative import MAX_STEPS, Blockwise, IterativeFit, Operator
 from nearfar.analysis.transforms.sources.mesh import Group, Mesh, box_mesh, filled_mesh
+from nearfar.analysis.transforms.sources.multipoles import Multipoles, Shell
 
 Fit = DenseFit | IterativeFit
 # Limits on time and memory; chosen.
@@ -33,6 +34,9 @@ CELL_COST = 20  # in entries of the matrix
 # Chosen, with the reference antennas in view.
 APERTURE_ALONE = 0.004  # if the sides carry less than this of the power, the inside of the box is not needed
 SIDES_FROM_FRONT = 0.01  # their variance over the aperture's, where the iteration cannot find it
+# The spacing on faces that are seen from all round, in wavelengths. Tuned on apertures, an array and a cloud of
+# dipoles of 1.5 to 6 wavelengths, where it left 6 to 14 dB less error than the usual one.
+ALL_ROUND = 0.3
 BEHIND = np.cos(np.radians(100))  # samples further round than this tell a source from its mirror image
 SOME = 0.01  # if they are more than this share of all
 PATTERNED = 0.25  # the correlation between neighbouring samples from which an error is a field, and not noise
@@ -118,7 +122,9 @@ class Problem:
 
     def iterate(self, column: int, steps: int = MAX_STEPS) -> IterativeFit:
         faces, probe, values = self._parts(column)
-        operator = self._convolution(faces, probe) or Blockwise(self.poses, faces, probe)
+        if self.surrounded and Shell.between(self.poses, faces, probe):  # then more unknowns cost little
+            faces = box_mesh(self.box, faces.wavelength, spacing=ALL_ROUND)
+        operator = self._operator(faces, probe)
         return IterativeFit(operator, faces, values, 1 if self.surrounded else SIDES_FROM_FRONT, steps)
 
     def residual_db(self, fit: Fit) -> float:
@@ -145,6 +151,13 @@ class Problem:
         frequency = float(self.scan.frequencies[column])
         faces = box_mesh(self.box, C0 / frequency, closed=self.surrounded)
         return faces, self.scan.probe.currents(frequency), self.padded(self.scan.values[:, column])
+
+    def _operator(self, mesh: Mesh, probe: Currents) -> Operator:
+        """The quickest. A cell costs about the same in either of the fast ones."""
+        fast, shell = self._convolution(mesh, probe), Shell.between(self.poses, mesh, probe)
+        if shell and shell.cells <= (fast.lattice.cells if fast else len(mesh) * len(self.poses) / CELL_COST):
+            return Multipoles(self.poses, mesh, probe, shell)
+        return fast or Blockwise(self.poses, mesh, probe)
 
     def _convolution(self, mesh: Mesh, probe: Currents) -> Convolution | None:
         """The fast operator, if it is faster than the matrix."""

@@ -16,7 +16,9 @@ from nearfar.analysis.core.probes import IDEAL
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.units import C0, wavenumber
 from nearfar.analysis.transforms.sources.coupling import coupling_matrix
+from nearfar.analysis.transforms.sources.iterative import IterativeFit
 from nearfar.analysis.transforms.sources.mesh import Mesh, Patch
+from nearfar.analysis.transforms.sources.multipoles import Multipoles, Shell
 from nearfar.analysis.transforms.sources.problem import Fit, Problem
 
 Key = tuple[str, int]
@@ -55,6 +57,8 @@ class Fitted:
         # By the ideal probe, which is several times quicker. A slope need only point the right way.
         probe, unknowns = IDEAL.currents(self.scan.frequencies[0]), self.fit.unknowns.astype(np.complex64)
         poses = poses.turned(self.scan.aut.axes.T)
+        if isinstance(self.fit, IterativeFit) and (shell := Shell.between(poses, self.fit.mesh, probe)):
+            return Multipoles(poses, self.fit.mesh, probe, shell).forward(unknowns)
         parts = np.array_split(np.arange(len(poses)), 1 + len(poses) * len(unknowns) // 2**23)
         return np.concatenate(
             [coupling_matrix(poses[rows], self.fit.mesh, probe) @ unknowns for rows in parts]
