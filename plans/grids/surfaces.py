@@ -1,6 +1,7 @@
 """Planes, cylinders and boxes."""
 
 import math
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from nearfar.analysis.core.frames import Tilt, X, Y, Z, direction, tilt_matrix
 from nearfar.analysis.core.units import C0, in_mm
 from nearfar.plans.grids import Grid
 from nearfar.plans.grids.grid import ROUNDING, TILT, Numbers, check_angle, check_count, checked_tilt, lengths
+from nearfar.plans.grids.minimal import SampledPatch
+from nearfar.plans.grids.patches import CylinderShape, PlaneShape, Shape, rectangle
 from nearfar.plans.kinds import Parameter, scan_kind
 
 SIZE = Parameter("mm", (1, 2), "120", "Side, or W, H", "MM[,MM]")
 DISTANCE = Parameter("mm", example="60")
-STEP = Parameter("mm")
+STEP, KIND = Parameter("mm"), Parameter(label="Grid", flags=("--grid",))
+Spread: TypeAlias = Literal["even", "minimal"]
 
 
 @scan_kind(
@@ -25,6 +29,7 @@ STEP = Parameter("mm")
     angle=Parameter("deg", label="Valid angle"),
     step=STEP,
     tilt=TILT,
+    kind=KIND,
 )
 def planar_grid(
     aut: AUT,
@@ -35,6 +40,7 @@ def planar_grid(
     angle: float | None = None,
     step: float | None = None,
     tilt: Tilt | None = None,
+    kind: Spread = "even",
 ) -> Grid:
     """A flat or tilted plane, in both polarisations.
 
@@ -59,6 +65,8 @@ def planar_grid(
         The distance between neighbours. By default half a wavelength at the top frequency, shortened to fit.
     tilt : (float, float), in radians, optional
         Theta and phi of the surface's axis, in the range frame. By default the AUT's boresight.
+    kind : {"even", "minimal"}
+        How the positions are spread. The minimal grid has several times fewer, and needs the AUT's size.
 
     Returns
     -------
@@ -90,6 +98,9 @@ def planar_grid(
         raise InputError(
             "give either the plane's size (`size=`) or the angle out to which it must be valid (`angle=`)"
         )
+    if _is_minimal(kind, step):
+        settings = {"grid": kind, "size": sides.tolist(), "distance": distance, "tilt": list(tilt)}
+        return Grid(_minimal(PlaneShape(distance, tilt), sides, aut, frequency), "planar_scan", settings)
     counts, steps = spacing(sides, step, C0 / frequency / 2)
     check_count(2 * counts.prod())
     points = raster(counts, steps, distance)
@@ -112,6 +123,7 @@ def planar_grid(
     arc=Parameter("deg", label="Arc each side"),
     step=STEP,
     tilt=TILT,
+    kind=KIND,
 )
 def cylindrical_grid(
     aut: AUT,
@@ -122,6 +134,7 @@ def cylindrical_grid(
     arc: float = math.radians(70),
     step: float | None = None,
     tilt: Tilt | None = None,
+    kind: Spread = "even",
 ) -> Grid:
     """Part of a cylinder that lies across the AUT, in both polarisations.
 
@@ -141,6 +154,8 @@ def cylindrical_grid(
         The distance between neighbours. By default half a wavelength at the top frequency, shortened to fit.
     tilt : (float, float), in radians, optional
         Theta and phi of the surface's axis, in the range frame. By default the AUT's boresight.
+    kind : {"even", "minimal"}
+        How the positions are spread. The minimal grid has several times fewer, and needs the AUT's size.
 
     Returns
     -------
@@ -154,21 +169,24 @@ def cylindrical_grid(
     """
     radius, length, tilt = lengths("radius", radius)[0], lengths("length", length)[0], checked_tilt(tilt, aut)
     check_angle("arc", arc, 180)
-    counts, steps = spacing(np.array([2 * arc * radius, length]), step, C0 / frequency / 2)
+    sides = np.array([2 * arc * radius, length])
+    settings: dict[str, Any] = {
+        "radius": float(radius),
+        "length": float(length),
+        "arc": arc,
+        "tilt": list(tilt),
+    }
+    if _is_minimal(kind, step):
+        poses = _minimal(CylinderShape(radius, tilt), sides, aut, frequency)
+        return Grid(poses, "cylindrical_scan", settings | {"grid": kind})
+    counts, steps = spacing(sides, step, C0 / frequency / 2)
     check_count(2 * counts.prod())
     around, along, _ = raster(counts, steps, 0).T
     once = around < np.pi * radius * (1 - 1e-9)  # a whole turn ends where it began
     outward, tangent = (direction(around[once] / radius + turn, 0) for turn in (0, np.pi / 2))
     points = radius * outward + np.outer(along[once], Y)
     poses = Poses.join(Poses.of(points, Y, -outward), Poses.of(points, tangent, -outward)[::-1])
-    settings = {
-        "radius": float(radius),
-        "length": float(length),
-        "arc": arc,
-        "step": steps.tolist(),
-        "tilt": list(tilt),
-    }
-    return Grid(poses.turned(tilt_matrix(*tilt)), "cylindrical_scan", settings)
+    return Grid(poses.turned(tilt_matrix(*tilt)), "cylindrical_scan", settings | {"step": steps.tolist()})
 
 
 @scan_kind(
@@ -234,6 +252,21 @@ def box_grid(
         faces += [Poses.of(points, polarisation, -normal) for polarisation in axes.T[:2]]
     settings = {"size": sides[:2].tolist(), "distance": float(top), "bottom": bottom, "tilt": list(tilt)}
     return Grid(Poses.join(*faces).turned(tilt_matrix(*tilt)), "box_scan", settings)
+
+
+def _is_minimal(kind: Spread, step: float | None) -> bool:
+    if kind not in get_args(Spread):
+        raise InputError(f"grid {kind!r} is not one of {', '.join(get_args(Spread))}", setting="kind")
+    if kind == "minimal" and step is not None:
+        raise InputError("a minimal grid takes no step: the AUT's size sets it", setting="step")
+    return kind == "minimal"
+
+
+def _minimal(shape: Shape, sides: Real, aut: AUT, frequency: float) -> Poses:
+    """On a rectangle of the shape's chart. Its corners are among the places, so that it is valid as widely."""
+    patch = SampledPatch(shape, rectangle(sides), aut, frequency)
+    cone = float(np.arctan(max((sides - aut.size[:2]).min(), 0) / 2 / shape.distance)) if aut.size else 0.0
+    return shape.poses(patch.spread([patch.count(cone)], corners=True))
 
 
 def spacing(sides: Real, step: float | None, longest: float) -> tuple[Real, Real]:
