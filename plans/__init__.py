@@ -3,6 +3,7 @@
 from nearfar.analysis.evaluation.convergence import Tolerance
 from nearfar.plans.calibration import calibrate
 from nearfar.plans.checks import Preflight, preflight
+from nearfar.plans.choosing import measure_grid
 from nearfar.plans.grids import Grid
 from nearfar.plans.grids.magnitudes import magnitude_grid
 from nearfar.plans.grids.one_port import one_port_grid
@@ -11,6 +12,7 @@ from nearfar.plans.grids.surfaces import box_grid, cylindrical_grid, planar_grid
 from nearfar.plans.resume import resume_scan
 from nearfar.plans.scans import checked_scan, pose_scan, scan_plan
 
+measure = scan_plan(measure_grid)
 planar_scan = scan_plan(planar_grid)
 cylindrical_scan = scan_plan(cylindrical_grid)
 box_scan = scan_plan(box_grid)
@@ -36,6 +38,8 @@ __all__ = [
     "cylindrical_scan",
     "magnitude_grid",
     "magnitude_scan",
+    "measure",
+    "measure_grid",
     "one_port_grid",
     "one_port_scan",
     "planar_grid",

@@ -13,7 +13,7 @@ from nearfar.analysis.core.arrays import Index, Mask, Real
 from nearfar.analysis.core.findings import Finding, as_findings
 from nearfar.analysis.core.poses import Pose, Poses, both_ports
 from nearfar.analysis.core.progress import working
-from nearfar.analysis.core.units import C0, in_mm
+from nearfar.analysis.core.units import C0, in_duration, in_mm
 from nearfar.analysis.geometry.region import Region
 from nearfar.devices import VNA, Positioner, Sweep
 from nearfar.devices.flyer import sweep_period
@@ -32,7 +32,14 @@ from nearfar.plans.fitting import in_own_basis, machine_findings
 from nearfar.plans.flight_checks import flight_findings, flown_duration, require_flight
 from nearfar.plans.grids import Grid, Returns
 from nearfar.plans.ports import one_of_each_pair
-from nearfar.plans.review import Review, review, review_accuracy, review_magnitudes, review_receiver
+from nearfar.plans.review import (
+    Review,
+    review,
+    review_accuracy,
+    review_magnitudes,
+    review_mounting,
+    review_receiver,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +54,8 @@ class Preflight:
     grid : Grid
         The poses that were asked for, without those that a dual-polarised probe's second port takes.
     rows : (N,) int array
-        The grid's poses that the route was asked to visit: all, unless the scan is being resumed.
+        The grid's poses that the route was asked to visit: all, unless the scan is being resumed or keeps
+        some in reserve.
     route : Route
         The checked way through them.
     returns : Returns or None
@@ -161,10 +169,9 @@ class Preflight:
 
     def __repr__(self) -> str:
         summary = self.summary()
-        minutes, seconds = divmod(round(self.duration), 60)
-        length = f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min {seconds} s"
+        length = in_duration(self.duration)
         head = f"{self.grid.plan_name}: {summary['poses']} poses at {summary['positions']} positions, about {length}"
-        if self.grid.adaptive:
+        if "tolerance" in self.grid.settings:
             head += " at the most"
         prefix = {"info": "", "warning": "warning: ", "error": "refused: "}
         lines = [prefix[level] + found for level in prefix for found in self.findings if found.level == level]
@@ -231,7 +238,7 @@ def preflight(
         if returns:
             raise InputError(f"this scan corrects drift from its own returns to the {returns.stream} pose")
         returns = Returns(reference or _strongest_pose(grid.poses, robot.aut), reference_every)
-    rows, obstacle = np.arange(len(grid.poses)), _why_no_checks(vna, robot)
+    rows, obstacle = grid.due(np.arange(len(grid.poses))), _why_no_checks(vna, robot)
     if check_poses and obstacle:
         raise InputError(f"{obstacle}: leave out `check_poses=`")
     if check_poses is None:
@@ -261,14 +268,18 @@ def check_rows(
         require_flight(vna, robot)
     route = robot.route(grid.poses[rows], revisit, park, sweep_period(sweep) if fly else None)
     duration = _duration(route, returns, sweep, robot.settle)
-    reachable = np.delete(np.arange(len(grid.poses)), rows[route.causes != ""])
+    reserve = np.arange(rows[-1] + 1 if "batches" in grid.settings else len(grid.poses), len(grid.poses))
+    reachable = np.delete(np.arange(len(grid.poses)), np.r_[rows[route.causes != ""], reserve])
     sampled = both_ports(grid.poses[reachable]) if sweep.second_port else grid.poses[reachable]
     findings = review(sampled, robot.aut, sweep)
     review_receiver(findings, vna)
     if len(sampled) and (vna.driver.magnitude_only or grid.settings.get("quantity") == "magnitude"):
         review_magnitudes(findings, sampled, robot.aut, sweep)
     review_accuracy(findings, robot.accuracy, sweep)
+    if not robot.machine.room_link:  # or else the AUT moves, and the collision checks follow it
+        review_mounting(findings, robot.machine.cell)
     findings[:0] = as_findings(grid.warnings)
+    findings.figures |= next((found.figures for found in findings if found.code == "choice"), {})
     findings.extend(mismatches(vna, robot.aut))
     findings.extend(machine_findings(route, returns, skip))
     findings.extend(_route_findings(route, grid.poses.position[rows], skip))

@@ -85,9 +85,11 @@ class Kind:
     parameters: tuple[Parameter, ...]
     within_reach: bool
     setup: Callable[[Setup, bool], Setup] | None
+    chooses: bool = False
 
 
 KINDS: dict[str, Kind] = {}  # by name, in the order in which `scan_plan` made their plans
+CHOOSERS: dict[str, Kind] = {}  # likewise, those that choose their surface: each is a command of its own
 
 
 def scan_kind(
@@ -96,6 +98,7 @@ def scan_kind(
     *,
     within_reach: bool = False,
     setup: Callable[[Setup, bool], Setup] | None = None,
+    chooses: bool = False,
     **parameters: Parameter,
 ) -> Callable[[GridFunction], GridFunction]:
     """Declare a function of (aut, frequency, *, ...) that returns a `Grid` as a kind of scan.
@@ -109,6 +112,8 @@ def scan_kind(
     setup : callable, optional
         For a scan that needs a sweep or a probe of its own. It takes the range's, with the keywords, and whether
         the range is simulated. It returns those to use.
+    chooses : bool
+        Whether the function chooses its surface to suit the range. It then takes (vna, robot, *, ..., fly).
     **parameters : Parameter
         One for each keyword that the command and the page offer, in the order in which they show them.
     """
@@ -128,7 +133,8 @@ def scan_kind(
             )
             for key, typed in parameters.items()
         )
-        vars(grid)["kind"] = Kind(name, title, grid, doc.partition("\n")[0], complete, within_reach, setup)
+        summary = doc.partition("\n")[0]
+        vars(grid)["kind"] = Kind(name, title, grid, summary, complete, within_reach, setup, chooses)
         return grid
 
     return declare

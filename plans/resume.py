@@ -105,6 +105,7 @@ def resume_scan(
             told = first.get("plan_args", {}).get("quantity") == "magnitude"  # then any receiver will do
             if not told and (earlier.scan([0]).quantity == "magnitude") != vna.driver.magnitude_only:
                 raise InputError(f"only one of this receiver and that of {name} measures the phase")
-        checked = check_rows(vna, robot, grid, np.flatnonzero(waiting), returns, skip, checks=checks, fly=fly)
+        rows = grid.due(np.flatnonzero(waiting))
+        checked = check_rows(vna, robot, grid, rows, returns, skip, checks=checks, fly=fly)
         md = {**own, **(md or {}), "resumes": first["uid"]}
         return (yield from visit(sampler, checked, earlier, md, inherited))

@@ -9,7 +9,7 @@ from bluesky.preprocessors import subs_wrapper
 from bluesky.protocols import Readable
 from bluesky.utils import MsgGenerator, plan
 
-from nearfar.analysis import AUT, Pose, Poses
+from nearfar.analysis import Pose, Poses
 from nearfar.analysis.stream.documents import ScanBuilder
 from nearfar.devices import VNA, Positioner
 from nearfar.plans.adaptive import converge
@@ -17,7 +17,7 @@ from nearfar.plans.checking import take_checks
 from nearfar.plans.checks import Preflight, preflight
 from nearfar.plans.fitting import fixed_keywords
 from nearfar.plans.grids import Grid
-from nearfar.plans.kinds import KINDS, Kind, documented
+from nearfar.plans.kinds import CHOOSERS, KINDS, Kind, documented
 from nearfar.plans.metadata import Metadata
 from nearfar.plans.reach import within_reach
 from nearfar.plans.steps import PerStep, Sampler
@@ -131,8 +131,11 @@ def visit(
     return (yield from subs_wrapper(run, samples) if watched else run)
 
 
-def make_grid(kind: Kind, vna: VNA, robot: Positioner, keywords: dict[str, Any]) -> Grid:
+def make_grid(kind: Kind, vna: VNA, robot: Positioner, keywords: dict[str, Any], fly: bool = False) -> Grid:
     """A kind's grid for the range's AUT and top frequency. Its `setup`, if any, must be in force."""
+    if kind.chooses:
+        chosen: Grid = kind.grid(vna, robot, **keywords, fly=fly)
+        return chosen
     fixed = fixed_keywords(kind, robot.machine)
     keywords = keywords | {key: value for key, value in fixed.items() if keywords.get(key) is None}
     grid = kind.grid(robot.aut, vna.sweep.frequencies[-1], **keywords)
@@ -159,7 +162,7 @@ class ScanPlan(Protocol[Geometry]):
     ) -> MsgGenerator[str]: ...
 
 
-def scan_plan(grid: Callable[Concatenate[AUT, float, Geometry], Grid]) -> ScanPlan[Geometry]:
+def scan_plan(grid: Callable[Concatenate[Any, Any, Geometry], Grid]) -> ScanPlan[Geometry]:
     """The plan of a `scan_kind`: `pose_scan`, with the grid's keywords in place of its poses.
 
     This also offers the kind on the command line and on the page.
@@ -172,17 +175,18 @@ def scan_plan(grid: Callable[Concatenate[AUT, float, Geometry], Grid]) -> ScanPl
 
     def run(vna: VNA, robot: Positioner, **given: Any) -> MsgGenerator[str]:
         signature.bind(vna, robot, **given)
-        keywords = {key: given.pop(key) for key in own if key in given}
+        keywords = {key: given.pop(key) for key in own if key in given and key != "fly"}
         with ExitStack() as stack:
             if kind.setup:
                 sweep, probe, keywords = kind.setup((vna.sweep, robot.probe, keywords), robot.simulated)
                 stack.enter_context(holding(vna, robot, sweep, robot.aut, probe))
-            return (yield from pose_scan(vna, robot, make_grid(kind, vna, robot, keywords), **given))
+            made = make_grid(kind, vna, robot, keywords, given.get("fly", False))
+            return (yield from pose_scan(vna, robot, made, **given))
 
-    run.__name__ = run.__qualname__ = grid.__name__.removesuffix("_grid") + "_scan"
+    run.__name__ = run.__qualname__ = grid.__name__.removesuffix("_grid") + "_scan" * (not kind.chooses)
     run.__module__, run.__doc__ = "nearfar.plans", _plan_docstring(kind, signature)
     vars(run)["__signature__"] = signature
-    KINDS[kind.name] = kind
+    (CHOOSERS if kind.chooses else KINDS)[kind.name] = kind
     made: Any = plan(run)
     return made
 

@@ -67,6 +67,12 @@ def in_ns(time: float) -> str:
     return f"{round(time / NS, 3) + 0.0:.4g} ns"
 
 
+def in_duration(seconds: float) -> str:
+    """A time as text: '2 min 40 s' or '1 h 5 min'."""
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min {rest} s"
+
+
 def in_ghz(frequencies: ArrayLike) -> str:
     """Frequencies in Hz as text: a short list, or the band."""
     values = np.ravel(frequencies) / GHZ

@@ -19,6 +19,7 @@ from nearfar.analysis.core.scan import ASSUMED, CALIBRATED, Quantity, Scan, pose
 from nearfar.analysis.core.tip import tip_notes
 from nearfar.analysis.core.units import MM, in_ghz
 from nearfar.analysis.corrections.drift import WEAKEST, drift_factor, interpolate, without_empty
+from nearfar.analysis.evaluation.sufficiency import Outcome, outcome_finding
 from nearfar.analysis.formats import read_probe
 from nearfar.analysis.stream.flight import SWEEP_START, Flights
 from nearfar.analysis.stream.foreign import MAPPING, RunMapping, translated
@@ -153,6 +154,12 @@ class ScanBuilder:
 
         return Flights(self.events, run_of, setup_of(self.starts[0]))
 
+    def _outcome(self, request: Document) -> Finding:
+        """What `measure` made of its request, by the last batch that it judged."""
+        last: Document = next((event["data"] for event in reversed(self.events("convergence"))), {})
+        outcome, error_db = Outcome(last.get("convergence_outcome", 0)), last.get("convergence_error_db", 0)
+        return outcome_finding(outcome, error_db, request["error"], request["cone"], len(self))
+
     def levels(self) -> tuple[Index, Real]:
         """Each sample's row in the grid, and its size over the band and over the probe's ports."""
         events = self.events("primary")
@@ -194,6 +201,8 @@ class ScanBuilder:
             if not self.settled:
                 text = f"after {len(events)} poses the far field has not settled to its tolerance"
                 findings.append(Finding("not-converged", text, measured=len(events)))
+        elif "batches" in start.get("plan_args", {}):
+            findings.append(self._outcome(start["plan_args"]))
         elif len(events) < (planned := start.get("num_points") or 0):
             text = f"the scan is incomplete: {len(events)} of {planned} poses were measured"
             findings.append(Finding("incomplete", text, measured=len(events), planned=planned))

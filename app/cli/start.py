@@ -20,22 +20,22 @@ def demo(
         Path, typer.Option(metavar="DIR", help="The folder for the figures and the pattern.")
     ] = Path("nearfar-demo"),
 ) -> None:
-    """Scan a simulated WR28 horn, store the run, and write its far field."""
+    """Measure a simulated WR28 horn, store the run, and write its far field."""
     from nearfar.analysis.plots import save_figures
     from nearfar.analysis.plots.display import save
     from nearfar.cli.running import run_plan
     from nearfar.config.loading import default_config
-    from nearfar.plans import checked_scan, planar_grid, preflight
+    from nearfar.plans import checked_scan, measure_grid, preflight
 
     # The simulated range whatever NEARFAR_CONFIG says: a demo must never move a real arm.
     config = default_config().changed(
         data={"folder": nearfar.load_config().data_folder},
         aut={"name": "simulated WR28 horn"},
-        vna={"points": 10},
+        vna={"points": 4},
         simulation={"noise_db": -90},
     )
     with nearfar.open_range(config) as lab:
-        checked = preflight(lab.vna, lab.robot, planar_grid(lab.robot.aut, 40e9, distance=0.06, size=0.096))
+        checked = preflight(lab.vna, lab.robot, measure_grid(lab.vna, lab.robot, cone=np.radians(50)))
         save(checked.preview(), out / "preview.png")
         say(f"{checked}\nThat is a real arm's time. The simulated one does not wait.")
         plan = checked_scan(lab.vna, lab.robot, checked)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nearfar.analysis import AUT, InputError, Pose, Poses
-from nearfar.analysis.core.arrays import Real
+from nearfar.analysis.core.arrays import Index, Real
 from nearfar.analysis.core.frames import Tilt
 from nearfar.analysis.core.units import in_mm
 from nearfar.plans.kinds import Parameter
@@ -77,7 +77,25 @@ class Grid:
     @property
     def adaptive(self) -> bool:
         """Whether a scan may stop before it has visited every pose."""
-        return "tolerance" in self.settings
+        return "tolerance" in self.settings or "batches" in self.settings
+
+    def due(self, rows: Index) -> Index:
+        """Those of some waiting rows that are planned, and not held in reserve.
+
+        Parameters
+        ----------
+        rows : (N,) int array
+            Of the poses, rising.
+
+        Returns
+        -------
+        int array
+            All of them, or for a grid that comes in batches those of the earliest.
+        """
+        # The batches are counted in positions, of which each has two poses or, with a second port, one.
+        positions = np.array(self.settings.get("batches", [1]))
+        ends = positions * len(self.poses) // positions[-1]
+        return rows[rows < ends[ends > rows[0]][0]]
 
 
 def check_count(count: float, setting: str | None = "step") -> None:

@@ -304,13 +304,19 @@ def adaptive_grid(
 
 
 def far_field_distance(aut: AUT, frequency: float) -> float:
-    """2 D^2 / lambda; for a small antenna, ten wavelengths or three times its size. In whole millimetres."""
+    """`least_far_field`, in whole millimetres."""
     if aut.size is None:
         raise InputError(
             "give the radius, or the AUT's size, from which the far-field distance follows", setting="radius"
         )
-    least = max(FAR_WAVELENGTHS * C0 / frequency, FAR_SIZES * max(aut.size))
-    return float(np.ceil(max(aut.far_field_distance(frequency), least) / MM) * MM)
+    return float(np.ceil(least_far_field(aut, frequency) / MM) * MM)
+
+
+def least_far_field(aut: AUT, frequency: float) -> float:
+    """Where the far field begins: 2 D^2 / lambda, and no nearer than ten wavelengths or three times the size."""
+    return max(
+        aut.far_field_distance(frequency), FAR_WAVELENGTHS * C0 / frequency, FAR_SIZES * max(aut.size or [0])
+    )
 
 
 def _radius(aut: AUT, frequency: float, radius: float | None, cap: float) -> float:

@@ -71,7 +71,7 @@ def test_preflight_findings(bench):
     for words in (
         "no larger than the wavelength",
         "over half a wavelength",
-        "outside the radiating near field",
+        "6.0 wavelengths away",
     ):
         assert words in repr(poor)
     assert poor.preview().axes[0].name == "3d"
