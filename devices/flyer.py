@@ -35,6 +35,12 @@ def sweep_period(sweep: Sweep, seconds: float | None = None) -> float:
     return max(SPARE * seconds, one_value / SMEAR)
 
 
+def _finished() -> Status:
+    status = Status()
+    status.set_finished()
+    return status
+
+
 @dataclass(eq=False)
 class Flown:
     """One attempt at a leg: its track, the readings of each sweep, and the most seconds by which one was late."""
@@ -45,7 +51,7 @@ class Flown:
 
 
 class LegFlyer:
-    """Flies the leg that `kickoff` is given. A leg that is cut short leaves nothing to collect.
+    """Flies the leg that `prepare` is given. A leg that is cut short leaves nothing to collect.
 
     It has the VNA's name and configuration, so that its stream of traces reads as a stepped scan's does.
 
@@ -62,6 +68,7 @@ class LegFlyer:
     """
 
     parent = None
+    _leg: Leg
 
     def __init__(self, vna: VNA, robot: Positioner, stream: str = "primary", indexed: bool = True) -> None:
         self.name, self.vna, self.robot, self.stream, self._indexed = vna.name, vna, robot, stream, indexed
@@ -70,13 +77,16 @@ class LegFlyer:
         self._status = Status()
         self._worker = ThreadPoolExecutor(1, thread_name_prefix="flyer")
 
-    def kickoff(self, leg: Leg, slower: float = 1.0) -> Status:
-        """Begin to fly a leg, so many times `slower` than the sweeps allow."""
+    def prepare(self, leg: Leg) -> Status:
+        """Take the leg to fly next."""
+        self._leg = leg
+        return _finished()
+
+    def kickoff(self) -> Status:
+        """Begin to fly it."""
         self._status = status = Status()
-        self._worker.submit(self._run, leg, slower, status, self.robot.halts)
-        begun = Status()
-        begun.set_finished()
-        return begun
+        self._worker.submit(self._run, self._leg, status, self.robot.halts)
+        return _finished()
 
     def complete(self) -> Status:
         """Done when the leg has been flown, or halted by a pause."""
@@ -123,14 +133,14 @@ class LegFlyer:
     def _pose_keys(self) -> list[str]:
         return [f"{self.robot.name}_{part}" for part in Pose._fields]
 
-    def _run(self, leg: Leg, slower: float, status: Status, halts: int) -> None:
+    def _run(self, leg: Leg, status: Status, halts: int) -> None:
         try:
             self.flown = None
             if not self.period:
                 self._keep_pace([self._sweep() for _ in range(TRIALS)])
             for attempt in range(ATTEMPTS):
                 period = self.period
-                if not (flown := self._fly(leg, leg.share(period) / slower / SLOWER**attempt, halts)):
+                if not (flown := self._fly(leg, leg.share(period) / SLOWER**attempt, halts)):
                     break
                 self._keep_pace(flown.sweeps)
                 if flown.late < period * SLOWER**attempt:

@@ -41,9 +41,6 @@ MAX_PLANS = 3  # of one move, when the machine is found away from the start of a
 LONGEST_WAIT = 15.0  # seconds for a machine to come to rest; chosen, well over a Meca500's homing
 STILL = 1e-9  # metres or radians; chosen: a smaller step of a joint is rounding
 POLL = 0.004  # seconds between readings in a move; chosen, near the rate at which controllers report
-TRACK_INTERVAL = (
-    0.015  # seconds between the kept readings of a flown leg; chosen: 1 m/s^2 bends by 0.03 mm in it
-)
 
 
 class OutOfBounds(LimitError, UnsafeMove):
@@ -610,7 +607,7 @@ class Positioner(Device):
         """Keep a reading if it is news. A controller may repeat its last one many times."""
         now = self.flight_clock.now()
         stamp = now if state.stamp is None else state.stamp
-        if len(track.times) < 2 or stamp > track.stamps[-1] + TRACK_INTERVAL * state.moving:
+        if len(track.times) < 2 or stamp > track.stamps[-1] + track.interval * state.moving:
             pose = self.pose_at(state).table[0]
             if not track.times or state.stamp is not None or (pose != track.poses[-1]).any():
                 track.add(now, stamp, state.joints, pose)

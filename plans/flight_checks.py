@@ -30,15 +30,15 @@ def require_flight(vna: VNA, robot: Positioner) -> None:
         raise InputError("a one-port scan needs its samples on an even grid: leave out `fly=`")
 
 
-def timing_passes(leg: Leg) -> list[tuple[Leg, float]]:
-    """The passes along a leg that show the delay between the clocks, each with how many times slower it goes."""
+def timing_passes(leg: Leg) -> list[Leg]:
+    """The passes along a leg that show the delay between the clocks."""
     count, ends = int(np.clip(len(leg.marks), *TIMING_POSES)), leg.path.waypoints
     one_way = np.any(leg.path.machine.backlash * (ends[1] - ends[0]).round(6))
     passes = []
     for i, stagger in enumerate(STAGGER):
         path = replace(leg.path, waypoints=ends[::-1]) if i % 2 and not one_way else leg.path
-        own = Leg(path, (np.arange(count) + stagger) / count, np.arange(count))
-        passes.append((own, SLOW_PASS if i % 2 and one_way else 1.0))
+        marks = (np.arange(count) + stagger) / count
+        passes.append(Leg(path, marks, np.arange(count), SLOW_PASS if i % 2 and one_way else 1.0))
     return passes
 
 
@@ -64,9 +64,9 @@ def _timing_duration(route: Route, period: float, settle: float) -> float:
     start, end = leg.path.waypoints
     end = start + (end - start) * min(TIMING_POSES[1] / len(leg.marks), 1)
     passes = timing_passes(replace(leg, path=CheckedPath(route.machine, np.array([start, end]))))
-    exits = [legs[-1].path.waypoints[-1], *(own.path.waypoints[1] for own, _ in passes[:-1])]
-    moves = route.machine.travel_time(np.array(exits), np.array([own.path.waypoints[0] for own, _ in passes]))
-    flying = sum(own.duration(own.share(period) / slower) for own, slower in passes)
+    exits = [legs[-1].path.waypoints[-1], *(own.path.waypoints[1] for own in passes[:-1])]
+    moves = route.machine.travel_time(np.array(exits), np.array([own.path.waypoints[0] for own in passes]))
+    flying = sum(own.duration(own.share(period)) for own in passes)
     return flying + float(np.sum(moves + settle * (moves > 0)))
 
 

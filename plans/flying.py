@@ -44,11 +44,12 @@ def fly_line(sampler: Sampler, checked: Preflight, path: CheckedPath, legs: list
         yield from fly_leg(sampler.flyer, replace(leg, stops=checked.rows[leg.stops]))
 
 
-def fly_leg(flyer: LegFlyer, leg: Leg, slower: float = 1.0) -> MsgGenerator[None]:
+def fly_leg(flyer: LegFlyer, leg: Leg) -> MsgGenerator[None]:
     """Fly one leg and store it, exactly once. After a pause the machine goes back and flies it again."""
     yield Msg("checkpoint")
     while True:
-        yield from finish("kickoff", flyer, leg, slower)
+        yield from finish("prepare", flyer, leg)
+        yield from finish("kickoff", flyer)
         yield from finish("complete", flyer)
         if not flyer.cut_short:  # by a halt that came just ahead of its pause
             break
@@ -69,9 +70,9 @@ def time_clocks(sampler: Sampler, checked: Preflight) -> MsgGenerator[None]:
     passes, timed = timing_passes(max(legs, key=lambda leg: len(leg.marks))), Timed(name=TIMED)
     timed.first.update(float(flyer.legs))
     yield Msg("checkpoint")
-    yield from finish("set", robot, replace(passes[0][0].path, waypoints=passes[0][0].path.waypoints[[0, 0]]))
-    for leg, slower in passes:
-        yield from fly_leg(flyer, leg, slower)
+    yield from finish("set", robot, replace(passes[0].path, waypoints=passes[0].path.waypoints[[0, 0]]))
+    for leg in passes:
+        yield from fly_leg(flyer, leg)
     timed.last.update(flyer.legs - 1.0)
     timed.steepness.update(steepness)
     yield from record(TIMED, [timed])

@@ -20,6 +20,7 @@ NEIGHBOURS = 12  # chosen: enough to pass the other samples of a place and reach
 CROSSED = 0.8  # chosen: the cosine, 37 degrees, under which two polarisations are independent
 # Chosen: of a step, for another polarisation; of the scan's size, for the same one.
 SAME_PLACE, REPEAT = 1 / 8, 1e-5
+LOOSE_PAIRS = 0.01  # chosen: the share of the samples that must pair off from further apart, as in a flown scan
 INDEPENDENT = 0.02  # chosen: a polarisation with under this share of a place's power is not measured there
 ONE_CUT = 0.01  # chosen: rays whose rms thickness is under this share of their spread lie in one plane
 BALANCED = 0.05  # chosen: a surface whose mean normal is shorter than this has no axis of its own
@@ -67,7 +68,8 @@ def merge_places(position: Real, polarisation: Real) -> tuple[Index, Real]:
     """Gather the samples taken at one place: each sample's place, and the places' positions.
 
     Rings crowd together at a pole, so nearness will not do: a sample joins only its repeats, and the nearest
-    one in another polarisation.
+    one in another polarisation. A flown scan takes the two polarisations only near each other. Its sign is that
+    samples pair off, each the nearest of its nearest, though they lie apart. Then up to a step counts as near.
     """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -76,8 +78,13 @@ def merge_places(position: Real, polarisation: Real) -> tuple[Index, Real]:
     tree, own = KDTree(position), np.arange(len(position))
     distance, near = tree.query(position, k=range(1, min(NEIGHBOURS, len(position)) + 1))
     step = np.median(distance[:, :5][:, -1])  # past up to three samples of the same place
-    crossed = (abs(dot(polarisation[near], polarisation[:, None])) < CROSSED) & (distance < SAME_PLACE * step)
-    partner = near[own, crossed.argmax(axis=1)]  # with none, itself or a repeat
+    crossed = (abs(dot(polarisation[near], polarisation[:, None])) < CROSSED) & (distance < step)
+    nearest = crossed.argmax(axis=1)
+    partner = near[own, nearest]  # with none, itself or a repeat
+    mutual = crossed.any(axis=1) & (partner[partner] == own)
+    apart = distance[own, nearest] / (step or 1.0)
+    loosely = (mutual & (apart > SAME_PLACE)).mean() > LOOSE_PAIRS and mutual.mean() > 0.5
+    partner = partner if loosely else np.where(apart < SAME_PLACE, partner, own)
     repeats = tree.query_pairs(REPEAT * abs(position).max(), output_type="ndarray")
     pairs = np.vstack([repeats, np.column_stack([own, partner])])
     links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(position),) * 2)

@@ -12,6 +12,8 @@ from nearfar.devices.motion.planner import CheckedPath
 HORIZON = (
     0.35  # seconds for which a reading foretells the motion; chosen, over three reports of a slow controller
 )
+# Chosen: the least and the most seconds between the readings that are kept. In the first, 1 m/s^2 bends by 0.03 mm.
+INTERVALS = 0.015, 0.1
 BEGUN = 1e-4  # chosen: the share of a leg after which the machine is under way, and not just trembling
 
 
@@ -27,11 +29,14 @@ class Leg:
         The rising shares of the way, from 0 to 1, at which to sweep. With none at 0, it goes on from another leg.
     stops
         For each mark, the index of the pose that it stands for.
+    slower
+        How many times slower it goes than it could.
     """
 
     path: CheckedPath
     marks: Real
     stops: Index
+    slower: float = 1.0
 
     @property
     def cruise(self) -> float:
@@ -42,7 +47,7 @@ class Leg:
     def share(self, period: float) -> float:
         """Of the machine's speed, at which the closest marks pass `period` seconds apart."""
         gaps = np.diff(self.marks)
-        return min(self.cruise * gaps.min() / period, 1.0) if gaps.size else 1.0
+        return (min(self.cruise * gaps.min() / period, 1.0) if gaps.size else 1.0) / self.slower
 
     def duration(self, share: float) -> float:
         """In seconds, at that share of the speed. The acceleration is that of any move."""
@@ -94,6 +99,15 @@ class Track:
         self.stamps.append(stamp)
         self.poses.append(pose)
         self._ways.append(float((joints - self._start) @ line / (line @ line)) if line.any() else 1.0)
+
+    @property
+    def interval(self) -> float:
+        """The seconds until another reading is worth keeping: few in the ramps, and half a step's between them."""
+        leg, share = self.leg, self.share
+        from_end = leg.time_at(min(self._ways[-1], 1 - self._ways[-1]), share)
+        if from_end < leg.path.machine.ramp * share + HORIZON:
+            return INTERVALS[0]
+        return float(np.clip(leg.duration(share) / len(leg.marks) / 2, *INTERVALS))
 
     def due(self, mark: float) -> float:
         """When the machine passes a mark, from its last reading short of it; infinity if it is too early to say.

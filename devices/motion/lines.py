@@ -22,7 +22,7 @@ STRAY = 1 / 3  # of a step: how far a leg may pass from one of its poses
 TILT = np.radians(5)  # and how far the probe may be turned from it
 TURN = np.radians(46)  # the most that the probe turns between two poses of a line
 UNEVEN = 3.0  # the longest step of a leg over its shortest, which sets the speed
-LONG_ENOUGH = 8  # poses in the mean line of a grid's own order, with which no other order is sought
+LONG_ENOUGH = 8  # poses in the mean leg of a grid's own order, with which no other order is sought
 NEIGHBOURS = 6  # towards which a new line is tried
 BEND = 0.6  # of a step: how far a line's next pose may lie from straight ahead
 LEVER = 3.0  # steps that a turn of the probe by one radian counts as, in the search for neighbours
@@ -65,8 +65,8 @@ class LineFinder:
     def quickest(self, start: Real) -> list[PoseLine]:
         """Lines that hold each posture once, in order from the posture `start`."""
         options = [self._cut(np.arange(len(self._joints)))]
-        if len(options[0]) * LONG_ENOUGH > len(self._joints) > 2:
-            options.append([line for rows in self._grown(start) for line in self._cut(rows)])
+        if sum(max(line.corners.sum() - 1, 1) for line in options[0]) * LONG_ENOUGH > len(self._joints) > 2:
+            options.append(list(self._grown(start)))
         orders = (order for lines in options for order in self._orders(lines, start))
         return min(orders, key=lambda lines: self._duration(lines, start))
 
@@ -128,8 +128,8 @@ class LineFinder:
         one = machine.groups is None or (machine.groups @ moving).sum() == 1
         return bool(one and moving.any() and not np.any(moving & machine.by_hand))
 
-    def _grown(self, start: Real) -> Iterator[Index]:
-        """Rows of poses that go nearly straight ahead. Each begins near the end of the last, and is the longest."""
+    def _grown(self, start: Real) -> Iterator[PoseLine]:
+        """Lines that go nearly straight ahead. Each begins near the end of the last, in the quickest direction."""
         poses, machine = self._poses, self._machine
         places = np.unique(poses.position.round(6), axis=0)
         step = np.median(KDTree(places).query(places, [2])[0]) if len(places) > 1 else 1.0
@@ -157,9 +157,16 @@ class LineFinder:
             pairs = [
                 [seed, int(row)] for row in near[seed] if free[row] and self._flyable(np.array([seed, row]))
             ]
-            rows = max((onwards(onwards(pair)[::-1])[::-1] for pair in pairs), key=len, default=[seed])
-            free[rows], here = False, rows[-1]
-            yield np.array(rows)
+            ways = {frozenset(rows): rows for rows in (onwards(onwards(pair)[::-1])[::-1] for pair in pairs)}
+            lines = min((self._cut(np.array(rows)) for rows in ways.values() or [[seed]]), key=self._per_pose)
+            for line in lines:
+                free[line.rows], here = False, int(line.rows[-1])
+                yield line
+
+    def _per_pose(self, lines: list[PoseLine]) -> float:
+        """Seconds, with a short move to get there."""
+        seconds = self._duration(lines, lines[0].joints[0]) + self._machine.ramp
+        return seconds / sum(len(line.rows) for line in lines)
 
     def _orders(self, lines: list[PoseLine], start: Real) -> Iterator[list[PoseLine]]:
         """As they are, backwards, and always on to the nearest. Against backlash, a line runs one way only."""

@@ -44,7 +44,8 @@ class ModelledClock(FlightClock):
         times = began + REPORT * np.arange(1, move.duration / REPORT + 1)
         joints = postures(times)
         for now, posture, pose in zip(times.tolist(), joints, machine.pose(joints).table, strict=True):
-            track.add(now, now, posture, pose)
+            if now > track.times[-1] + track.interval or now == times[-1]:
+                track.add(now, now, posture, pose)
         self._simulation.clock, self._simulation.flight = began, locate
         self._landing = began + move.duration
         if arrival := self._simulation.arrival:
