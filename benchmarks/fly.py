@@ -30,6 +30,7 @@ from nearfar.runtime.motors import home_controllers
 
 CLOCKS = {"clock_delay_ms": 20, "clock_jitter_ms": 1}
 BAND = {"start_ghz": 28, "stop_ghz": 30, "points": 11}
+SMALL = {"size": 0.06, "distance": 0.03}  # the plane that the emulators fly
 RANGE = "[vna]\nstart_ghz = 28\nstop_ghz = 30\npoints = 11\n"
 GANTRY = "[positioner]\nkind = 'gantry'\ndistance_mm = 30\n[axes.x]\nspeed = 60\n[axes.y]\nspeed = 60\n"
 GANTRY += "[axes.polarisation]\nspeed = 90\n"
@@ -43,6 +44,8 @@ def measured(config, grid, fly, **keywords):
     try:
         if any(axis.driver == "grbl" for axis in config.axes.values()):
             home_controllers([link.motor for link in robot.motors.links], robot.confirm)
+        robot.move(robot.position)  # so that taking control, and a Meca500's homing, are not timed
+        simulation.clock = 0.0
         engine, samples = make_engine(robot, lambda: None), ScanBuilder()
         engine.subscribe(samples)
         checked = preflight(vna, robot, grid(robot.aut, 30e9, **keywords), fly=fly, check_poses=False)
@@ -55,12 +58,14 @@ def measured(config, grid, fly, **keywords):
         vna.close()
 
 
-def error_db(got, want, frequencies=None):
+def error_db(got, want):
     """The largest vector difference where both are valid, over the peak, at the worst frequency."""
     towards = direction(np.radians(np.arange(0, 180.1, 1))[:, None], np.radians(np.arange(0, 360, 5)))
     towards = towards[got.region.contains(towards) & want.region.contains(towards)]
-    pairs = ((got.vector(towards, f), want.vector(towards, f)) for f in frequencies or got.frequencies)
-    return max(20 * np.log10(np.linalg.norm(a - b, axis=1).max() / np.linalg.norm(b, axis=1).max()) for a, b in pairs)
+    pairs = ((got.vector(towards, f), want.vector(towards, f)) for f in got.frequencies)
+    return max(
+        20 * np.log10(np.linalg.norm(a - b, axis=1).max() / np.linalg.norm(b, axis=1).max()) for a, b in pairs
+    )
 
 
 def compare(name, config, grid, speed_up=None, methods=("auto",), **keywords):
@@ -107,7 +112,9 @@ def error_bars(count=12):
         error, found = error_db(pattern, simulation.pattern(scan.frequencies)), pattern.uncertainty()
         margins.append(found.total_pattern_db - error)
         own.append(found.pattern_db["timing"] - error)
-    report("rms miss of the delay, in its standard errors", float(np.sqrt(np.mean(np.square(misses)))), at_most=2)
+    report(
+        "rms miss of the delay, in its standard errors", float(np.sqrt(np.mean(np.square(misses)))), at_most=2
+    )
     report("share of the patterns within their bound", np.mean(np.array(margins) > 0), at_least=0.9)
     report("median margin of the bound, dB", np.median(margins), at_most=12)
     report("median margin of its timing part alone, dB", np.median(own))
@@ -119,7 +126,17 @@ def emulated(keys, *flags):
     with tempfile.TemporaryDirectory() as folder:
         own, served = Path(folder, "range.toml"), Path(folder, "emulated.toml")
         own.write_text(RANGE + keys)
-        command = [sys.executable, "-m", "nearfar", "--config", str(own), "emulate", "-o", str(served), *flags]
+        command = [
+            sys.executable,
+            "-m",
+            "nearfar",
+            "--config",
+            str(own),
+            "emulate",
+            "-o",
+            str(served),
+            *flags,
+        ]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             try:
                 if not server.stdout.readline():
@@ -131,13 +148,14 @@ def emulated(keys, *flags):
 
 def in_real_time(name, keys, *flags):
     with emulated(keys, *flags) as config:
-        scan, estimate, took, simulation = measured(config, planar_grid, True, size=0.06, distance=0.03)
+        scan, estimate, took, simulation = measured(config, planar_grid, True, **SMALL)
     report(f"{name}: seconds by the clock", took)
     report(f"{name}: the estimate over the clock", estimate / took, at_least=0.85, at_most=1.15)
     report(f"{name}: delay found, ms", scan.timing.delay * 1e3)
     report(f"{name}: jitter found, ms", scan.timing.jitter * 1e3)
     pattern = transform(scan)
-    stepped = replace(simulation.scan(planar_grid(scan.aut, 30e9, size=0.06, distance=0.03).poses, build_sweep(config.vna)), aut=scan.aut)
+    poses = planar_grid(scan.aut, 30e9, **SMALL).poses
+    stepped = replace(simulation.scan(poses, build_sweep(config.vna)), aut=scan.aut)
     report(f"{name}: flown less stepped, dB", error_db(pattern, transform(stepped)))
     report(f"{name}: its own bound, dB", pattern.uncertainty().total_pattern_db)
 

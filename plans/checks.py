@@ -286,7 +286,7 @@ def check_rows(
     if route.lines:
         stepped, duration = (
             duration,
-            flown_duration(route, sweep, robot.settle, returns.traces if returns else 0),
+            flown_duration(route, sweep, robot, returns.traces if returns else 0),
         )
         findings.extend(flight_findings(route, sweep, robot.settle, duration, stepped))
     if checks and len(reachable):

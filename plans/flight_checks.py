@@ -14,12 +14,13 @@ from nearfar.devices.motion.flight import Leg
 from nearfar.devices.motion.planner import CheckedPath
 from nearfar.devices.motion.route import END, Route
 
-# All chosen. The passes that time the clocks sweep at these shares of a step, so that together they sample finely.
+# Chosen: the passes that time the clocks sweep at these shares of a step, so that together they sample finely.
 STAGGER = 1 / 8, 3 / 8, 5 / 8, 7 / 8
-TIMING_POSES = 8, 32  # the fewest and the most sweeps of one pass
-SLOW_PASS = 2.5  # against backlash a leg runs one way only, so every second pass is this much slower instead
-WORTH_IT = 0.5  # advice on the sweep aims at this share of a stepped pose's time
-BANDWIDTHS = np.outer(10.0 ** np.arange(1, 6), [1, 2, 3, 5]).ravel()  # Hz; those that advice may name
+TIMING_POSES = 8, 32  # chosen: the fewest and the most sweeps of one pass
+SLOW_PASS = 2.5  # chosen: against backlash a leg runs one way only, so every second pass is so much slower
+LATENCY = 0.07  # seconds for a real controller to begin a move and report its end; tuned on the emulators
+WORTH_IT = 0.5  # chosen: advice on the sweep aims at this share of a stepped pose's time
+BANDWIDTHS = np.outer(10.0 ** np.arange(1, 6), [1, 2, 3, 5]).ravel()  # Hz; chosen: those that advice may name
 
 
 def require_flight(vna: VNA, robot: Positioner) -> None:
@@ -42,12 +43,13 @@ def timing_passes(leg: Leg) -> list[Leg]:
     return passes
 
 
-def flown_duration(route: Route, sweep: Sweep, settle: float, return_traces: int) -> float:
+def flown_duration(route: Route, sweep: Sweep, robot: Positioner, return_traces: int) -> float:
     """Seconds, with the passes that time the clocks."""
-    period, total = sweep_period(sweep), TRIALS * sweep.duration
+    period, total, settle = sweep_period(sweep), TRIALS * sweep.duration, robot.settle
+    latency = 0.0 if robot.simulated else LATENCY
     for stop, path, legs in route.flown():
         traces = 0 if stop == END else 1 if legs else return_traces
-        total += path.duration + traces * (settle + sweep.duration)
+        total += latency * (1 + len(legs)) + path.duration + traces * (settle + sweep.duration)
         # The sweep at a leg's end is half over when the machine arrives.
         total += sum(leg.duration(leg.share(period)) + sweep.duration / 2 for leg in legs if leg.cruise)
     return total + _timing_duration(route, period, settle)

@@ -24,6 +24,9 @@ from nearfar.runtime.simulation import build_simulation
 BOARDS = {"grbl": GrblEmulator, "marlin": MarlinEmulator}
 DRIVERS = (*BOARDS, "epics")
 LETTERS = "XYZABC"
+RAMP = (
+    0.01  # seconds; chosen: the emulated axes reach their speed at once, and estimates of time must know that
+)
 
 
 class EmulatedAxes:
@@ -57,8 +60,9 @@ class EmulatedAxes:
                 parked = any(axis.home is not None for axis in sections.values())
                 kept[POLARISATION] = AxisSection(home=0 if parked else None).model_dump()
                 axes[POLARISATION] = {"home": 0} if parked else {}
+            self.changes["positioner"] = {"ramp_s": RAMP}
             if distance := probe_distance(config, layout):
-                self.changes["positioner"] = {"distance_mm": round(distance / MM, 6)}
+                self.changes["positioner"]["distance_mm"] = round(distance / MM, 6)
         # A simulated twin turns the emulator's true readings into a pose.
         simulated = config.changed(axes=kept, robot={"driver": "simulated"}, simulation={"real_time": False})
         self._twin: Any = build_positioner(simulated, build_simulation(simulated))
