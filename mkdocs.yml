@@ -49,6 +49,7 @@ nav:
       - how-to/gain.md
       - how-to/diagnostics.md
       - how-to/comparing.md
+      - how-to/figures.md
   - How to connect hardware:
       - how-to/robots.md
       - how-to/collisions.md

@@ -13,7 +13,7 @@ from nearfar.analysis.core.units import ETA, db10, db20
 from nearfar.analysis.geometry.region import Region
 from nearfar.analysis.pattern.directivity import Peak, Radiator, degree, intensity, quadrature
 from nearfar.analysis.pattern.lobes import Top, highest_lobes
-from nearfar.analysis.pattern.polarisation import axial_ratio, co_cross
+from nearfar.analysis.pattern.polarisation import LINEAR, axial_ratio, co_cross
 
 # Chosen: samples along a cut to the narrowest lobe, and their widest spacing.
 PER_LOBE, WIDEST_STEP = 8, np.radians(0.5)
@@ -84,29 +84,24 @@ def measure_beam(source: Radiator, peak: Peak, region: Region, axes: Real, co: P
         cross = co_cross(values @ axes, directions @ axes, co)[1]
         return np.array([intensity(values), abs(cross) ** 2 / (2 * ETA)]) / peak.intensity
 
-    offset = np.arange(0, np.pi, min(np.pi / (PER_LOBE * order), WIDEST_STEP))
-    spokes = direction(offset, np.pi / 2 * np.arange(4)[:, None]) @ frame.T
-    valid = np.logical_and.accumulate(region.contains(spokes) | (offset == 0), axis=1)
-    level, values = np.full(valid.shape, np.nan), source.far_field(spokes[valid])
-    level[valid] = intensity(values) / peak.intensity
-    edges = tuple(_half_power(offset, *spoke) for spoke in zip(level, spokes, strict=True))
-
+    edges, reached = half_power_points(source, peak, region, frame, np.pi / 2 * np.arange(4))
     figures: dict[str, float | None] = dict.fromkeys(("horizontal_width", "vertical_width", "side_lobe_db"))
     at_least = {}
     for name, sides in (("horizontal_width", [0, 2]), ("vertical_width", [1, 3])):
-        width = float(sum(edge.offset if (edge := edges[i]) else offset[valid[i]][-1] for i in sides))
+        width = float(sum(edge.offset if (edge := edges[i]) else reached[i] for i in sides))
         if all(edges[i] for i in sides):
             figures[name] = width
-        elif width and not valid[sides].all():
+        elif width and (reached[sides] < _offsets(source)[-1]).any():
             at_least[name] = width
 
     lobe, cross = highest_lobes(powers, order, frame, region)
-    if lobe and (lobe.cut or _may_be_higher(lobe, source, peak, region, offset)):
+    if lobe and (lobe.cut or _may_be_higher(lobe, source, peak, region)):
         at_least["side_lobe_db"] = float(db10(lobe.level))
     elif lobe:
         figures["side_lobe_db"] = float(db10(lobe.level))
-    co_peak = abs(co_cross(values @ axes, spokes[valid] @ axes, co)[0]).max() / np.linalg.norm(values[0])
-    cross_polar_db = float(db20(np.sqrt(cross.level) / max(co_peak, 1e-300)))
+    at_peak, towards = source.far_field(peak.direction[None])[0] @ axes, peak.direction @ axes
+    co_peak = abs(co_cross(at_peak, towards, co)[0]) / np.linalg.norm(at_peak)
+    cross_polar_db = float(db20(np.sqrt(cross.level) / max(co_peak, LINEAR)))
     if cross.cut:
         at_least["cross_polar_db"] = cross_polar_db
     return Beam(
@@ -114,18 +109,37 @@ def measure_beam(source: Radiator, peak: Peak, region: Region, axes: Real, co: P
         figures["vertical_width"],
         figures["side_lobe_db"],
         cross_polar_db,
-        float(db20(axial_ratio(values[0] @ axes, peak.direction @ axes))),
+        float(db20(axial_ratio(at_peak, towards))),
         edges,
         lobe.direction if lobe else None,
         at_least,
     )
 
 
-def _may_be_higher(lobe: Top, source: Radiator, peak: Peak, region: Region, offset: Real) -> bool:
+def half_power_points(
+    source: Radiator, peak: Peak, region: Region, frame: Real, azimuths: Real
+) -> tuple[tuple[HalfPower | None, ...], Real]:
+    """Along cuts that leave the peak at `azimuths` about the last column of `frame`; and how far each is valid."""
+    offset = _offsets(source)
+    spokes = direction(offset, azimuths[:, None]) @ frame.T
+    valid = np.logical_and.accumulate(region.contains(spokes) | (offset == 0), axis=1)
+    level = np.full(valid.shape, np.nan)
+    level[valid] = intensity(source.far_field(spokes[valid])) / peak.intensity
+    edges = tuple(_half_power(offset, *spoke) for spoke in zip(level, spokes, strict=True))
+    return edges, offset[valid.sum(axis=1) - 1]
+
+
+def _offsets(source: Radiator) -> Real:
+    """The angles of the samples along a cut, from its start to the opposite direction."""
+    return np.arange(0, np.pi, min(np.pi / (PER_LOBE * degree(source)), WIDEST_STEP))
+
+
+def _may_be_higher(lobe: Top, source: Radiator, peak: Peak, region: Region) -> bool:
     """Whether a lobe has not yet fallen at the valid region's edge, or the field in front beyond it is higher.
 
-    That field is only an estimate, so it gives no figure. `offset` are the steps of a cut, in radians.
+    That field is only an estimate, so it gives no figure.
     """
+    offset = _offsets(source)
     away = unit(lobe.direction * (lobe.direction @ peak.direction) - peak.direction)
     onwards = np.outer(np.cos(offset), lobe.direction) + np.outer(np.sin(offset), away)
     before_edge = np.logical_and.accumulate(region.contains(onwards))

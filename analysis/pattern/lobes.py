@@ -52,9 +52,8 @@ def highest_lobes(
     starts = lobes[:RIVALS], _tops(cross)[:RIVALS]
     part = np.repeat([0, 1], [len(pixels) for pixels in starts])
     best, each = directions.reshape(-1, 3)[np.concatenate(starts)], np.arange(len(part))
-    for reach in step * SHRINK ** np.arange(
-        CLIMBS
-    ):  # all together, as each call of `powers` has a fixed cost
+    # They climb together, as each call of `powers` has a fixed cost.
+    for reach in step * SHRINK ** np.arange(CLIMBS):
         trial = _around(best, reach)
         levels = inside(trial, region.contains(trial))[part, each]
         best, height = trial[each, levels.argmax(axis=1)], levels.max(axis=1)

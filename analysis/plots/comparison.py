@@ -1,17 +1,15 @@
 """Two far fields side by side, and their difference."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.figure import Figure
 
+from nearfar.analysis.core.figure_options import DEFAULT_FIGURES, FigureOptions
 from nearfar.analysis.core.units import db20
 from nearfar.analysis.evaluation.comparison import aligned, common_fields, fitted_factor, middle_frequency
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.plots import style
 from nearfar.analysis.plots.cuts import plot_cuts
-from nearfar.analysis.plots.display import save
-from nearfar.analysis.plots.uv import draw_total, hemisphere
+from nearfar.analysis.plots.uv import draw_total, hemisphere, map_legend, window
 from nearfar.analysis.plots.view import View
 
 ERROR_RANGE_DB = (-70, -10)  # chosen by eye
@@ -22,8 +20,9 @@ def plot_difference(
     b: Pattern,
     frequency: float | None = None,
     *,
-    labels: tuple[str, str] = ("A", "B"),
+    labels: tuple[str, str] | None = None,
     figure: Figure | None = None,
+    options: FigureOptions = DEFAULT_FIGURES,
 ) -> Figure:
     """UV maps of each total field, and of the error that `compare` finds where both are valid.
 
@@ -33,10 +32,12 @@ def plot_difference(
         A far field and its reference.
     frequency : float, optional
         In Hz; by default the middle one of those that they share.
-    labels : (str, str)
-        Their names in the titles.
+    labels : (str, str), optional
+        Their names in the titles; by default those of their AUTs.
     figure : Figure, optional
         A matplotlib figure to clear and draw into; by default a new one.
+    options : FigureOptions
+        The limits of level, and the layout.
 
     Returns
     -------
@@ -47,45 +48,40 @@ def plot_difference(
     views = View(a, frequency), View(aligned(b, a), frequency)
     figure = views[0].sheet(figure, (12, 4.1), "Far fields")
     style.pack(figure)
-    panels, directions = figure.subplots(1, 3), hemisphere(views[0])
-    for axes, view, name in zip(panels, views, labels, strict=False):
-        levels = draw_total(axes, view, _plain(name), view.field(directions))
+    panels, extent = figure.subplots(1, 3), window(views[0])
+    directions = hemisphere(views[0], extent=extent)
+    for axes, view, name in zip(
+        panels, views, options.labels(*labels or (a.aut.name, b.aut.name)), strict=False
+    ):
+        levels = draw_total(axes, view, style.plain(name), view.field(directions), extent=extent)
+        levels.set_clim(options.levels or levels.get_clim())
     ours, theirs, weights = common_fields(a, b, frequency)
     r, factor = directions @ views[0].axes.T, fitted_factor(ours, theirs, weights)
     error = factor * a.vector(r, frequency) - b.vector(r, frequency)
     error[~(a.region.contains(r) & b.region.contains(r))] = np.nan
-    errors = draw_total(panels[2], views[0], "Error", error / np.linalg.norm(theirs, axis=1).max())
+    errors = draw_total(
+        panels[2], views[0], "Error", error / np.linalg.norm(theirs, axis=1).max(), extent=extent
+    )
     errors.set(cmap="magma", clim=ERROR_RANGE_DB)
-    if panels[0].lines:
-        panels[0].legend(loc="upper left", fontsize=7, borderaxespad=0.2, framealpha=0.9)
-    title = f"Error, after fitting {db20(factor):+z.2f} dB and {np.angle(factor, deg=True):+z.1f}°"
+    map_legend(figure, panels[0], options)
+    title = f"Error, fitted by {db20(factor):+z.2f} dB and {np.angle(factor, deg=True):+z.1f}°"
     style.label(panels[2], panels[2].get_xlabel(), title=title)
     panels[1].set_ylabel("")
     style.colour_bar(figure, levels, panels[1], style.LEVEL_LABEL)
     style.colour_bar(figure, errors, panels[2], "Error relative to peak (dB)")
-    return figure
+    return style.laid_out(figure, options, (style.PAGE, 2.3))
 
 
 def comparison_figures(
-    a: Pattern, b: Pattern, frequency: float | None = None, labels: tuple[str, str] = ("A", "B")
+    a: Pattern, b: Pattern, frequency: float | None = None, options: FigureOptions = DEFAULT_FIGURES
 ) -> dict[str, Figure]:
     """By default at the middle one of the frequencies that they share."""
     frequency = _shared(a, b, frequency)
     return {
-        "compare_cuts": plot_cuts(a, frequency, other=b, labels=(_plain(labels[0]), _plain(labels[1]))),
-        "compare_uv": plot_difference(a, b, frequency, labels=labels),
+        "compare_cuts": plot_cuts(a, frequency, other=b, options=options),
+        "compare_uv": plot_difference(a, b, frequency, options=options),
     }
-
-
-def save_comparison(a: Pattern, b: Pattern, folder: str | Path, labels: tuple[str, str]) -> list[Path]:
-    figures = comparison_figures(a, b, labels=labels)
-    return [save(figure, Path(folder) / f"{name}.png") for name, figure in figures.items()]
 
 
 def _shared(a: Pattern, b: Pattern, frequency: float | None) -> float:
     return middle_frequency(a, b) if frequency is None else float(a.frequencies[a.index(frequency)])
-
-
-def _plain(name: str) -> str:
-    """Matplotlib reads text between dollar signs as mathematics, and hides a label that starts with _."""
-    return (name if len(name) < 40 else f"{name[:18]}…{name[-18:]}").replace("$", r"\$").lstrip("_")

@@ -1,25 +1,28 @@
-"""Cuts through the far field at constant phi."""
+"""Cuts through the far field: of one pattern, or of several on top of each other."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from nearfar.analysis.core.arrays import Mask, Real
-from nearfar.analysis.core.frames import direction
+from nearfar.analysis.core.figure_options import DEFAULT_FIGURES, FigureOptions
 from nearfar.analysis.core.units import db20
 from nearfar.analysis.evaluation.comparison import aligned
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.plots import style
+from nearfar.analysis.plots.planes import CutSet, Plane
 from nearfar.analysis.plots.view import View, relative_phase
 
-CUTS = (("co", 0, style.BLUE), ("co", 45, style.GREEN), ("co", 90, style.ORANGE), ("cross", 45, style.PURPLE))
-OVERLAID = (style.BLUE, 2.2), (style.ORANGE, 1.2), ("black", 0.8)  # each thinner, so that all show
 BAND_LABEL, BAND_ALPHA = "95 % band", 0.2
-BEAM_AREA = 32_400  # square degrees: a pencil beam's directivity times its two widths, as a rule of thumb
+OUTSIDE_LABEL = "Outside the valid region"
+CROSS_LOOK: dict[str, Any] = {"color": style.PURPLE, "linestyle": "-", "linewidth": 0.9}
+HALF_POWER_DB = -3.01
 
 
 def plot_cuts(
@@ -27,15 +30,19 @@ def plot_cuts(
     frequency: float | None = None,
     *,
     other: Pattern | None = None,
-    labels: tuple[str, str] = ("This pattern", "Other pattern"),
+    labels: tuple[str, str] | None = None,
     figure: Figure | None = None,
+    options: FigureOptions = DEFAULT_FIGURES,
 ) -> Figure:
-    """Co-polar cuts at phi = 0, 45 and 90 degrees and the cross-polar cut at 45, in the AUT's own frame.
+    """Co-polar cuts through the peak in the E-, H- and diagonal planes, and the diagonal's cross-polar cut.
 
-    Negative theta is the half of the cut at phi + 180 degrees. Curves are dotted outside the valid region.
-    Inside it, a measured pattern's magnitudes have a band that holds the truth 95 times in 100.
-    With an `other` pattern, each cut's magnitude gets a panel that shows both, named by `labels`. Each pattern
-    is relative to its own peak, and both are in the first one's frame and polarisation.
+    For a beam on the AUT's boresight, these are cuts at constant phi, and negative theta is the half at phi + 180
+    degrees. For a steered beam, the planes turn with it, and angles are from the peak. Dots mark the half-power
+    points. Curves are dotted outside the valid region. Inside it, a measured pattern's magnitudes have a band that
+    holds the truth 95 times in 100.
+
+    With an `other` pattern, each cut's magnitude gets a panel that shows both. Each pattern is relative to its own
+    peak, and both are in the first one's frame and polarisation.
 
     Parameters
     ----------
@@ -45,10 +52,12 @@ def plot_cuts(
         In Hz; by default the middle one.
     other : Pattern, optional
         A far field to draw beside it.
-    labels : (str, str)
-        The names of the two in the legend.
+    labels : (str, str), optional
+        The names of the two in the legend; by default those of their AUTs.
     figure : Figure, optional
         A matplotlib figure to clear and draw into; by default a new one.
+    options : FigureOptions
+        Other cuts, the limits of angle and level, and the layout.
 
     Returns
     -------
@@ -58,104 +67,199 @@ def plot_cuts(
     Examples
     --------
     >>> from nearfar.devices import sim
-    >>> plot_cuts(sim.horn().pattern(30e9)).savefig("cuts.png")
+    >>> plot_cuts(sim.horn().pattern(30e9), options=FigureOptions(layout="paper")).savefig("cuts.pdf")
     """
-    view = View(pattern, frequency)
     if other is not None:
-        return _compare((view, View(aligned(other, pattern), view.frequency)), labels, figure)
-    figure = view.sheet(figure, (8.5, 6.8), "Cuts")
-    levels, phases = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    end, theta = cut_angles(view, zoom=True)
-    reference, origin = view.phase_reference("co-cross")
-    key, all_valid = [], True
-    for name, phi, colour in CUTS:
-        directions = direction(np.radians(theta), np.radians(phi))
-        values, valid = view.components(directions, "co-cross")[name], view.valid(directions)
-        all_valid &= bool(valid.all())
-        faint = not (db20(values[valid]) > -style.DEEP_RANGE_DB).any() and valid.any()
-        text = f"{name.capitalize()}-polar, φ = {phi}°{' (off the scale)' if faint else ''}"
-        curves = (valid, "-", 1.4, text), (outside(valid), ":", 1.0, f"_{text}, outside")
-        for part, line, width, tag in curves:
-            shown = np.where(part, values, np.nan)
-            look = {"color": colour, "linestyle": line, "linewidth": width, "label": tag}
-            levels.plot(theta, db20(shown), **look)
-            phases.plot(*style.unjoined(theta, relative_phase(shown, reference, style.DEEP_RANGE_DB)), **look)
-        key.append(levels.lines[-2])
-        draw_band(levels, theta, view.band(directions, abs(values), name == "cross"), colour)
-    if levels.collections:
-        key.append(Patch(color=style.GREY, alpha=2 * BAND_ALPHA, linewidth=0, label=BAND_LABEL))
-    if not all_valid:
-        key.append(Line2D([], [], color=style.GREY, linestyle=":", label="Outside the valid region"))
-    style.legend_above(levels, 3, handles=key, columnspacing=1.2, handlelength=1.6)
-    levels.set(xlim=(-end, end), ylim=(-style.DEEP_RANGE_DB, 2), xticks=np.linspace(-end, end, 13))
+        names = options.labels(*labels or (pattern.aut.name, other.aut.name))
+        return _overlaid(
+            dict(zip(names, (pattern, other), strict=True)), frequency, figure, options, cross=True
+        )
+    view, narrow = View(pattern, frequency), options.layout == "paper"
+    cuts, figure = CutSet(view, options), view.sheet(figure, (8.5, 6.8), "Cuts")
+    levels, phases = figure.subplots(2, sharex=True, height_ratios=(5, 2))
+    angle, (floor, _), (reference, origin) = cuts.angles(), cuts.levels, view.phase_reference("co-cross")
+    for plane, look in zip(cuts.planes, style.CURVES, strict=False):
+        values, valid = draw_cut(levels, view, plane, angle, "co", plane.label, look)
+        phase = np.where(valid, relative_phase(values, reference, -floor), np.nan)
+        phases.plot(*style.unjoined(angle, phase), **look)
+        if cuts.chosen:
+            draw_cut(
+                levels,
+                view,
+                plane,
+                angle,
+                "cross",
+                "_cross",
+                CROSS_LOOK | {"color": look["color"], "alpha": 0.6},
+            )
+    if not cuts.chosen and pattern.dual_polarised:
+        diagonal = cuts.planes[-1]
+        values, valid = draw_cut(levels, view, diagonal, angle, "cross", "_cross", CROSS_LOOK)
+        faint = valid.any() and not (db20(values[valid]) > floor).any()
+        levels.lines[-2].set_label(
+            f"Cross-polar, {diagonal.phi or 'diagonal'}{' (too low)' if faint else ''}"
+        )
+    mark_widths(levels, cuts.principal)
+    more = [Line2D([], [], color=style.GREY, linewidth=0.9, label="Cross-polar")] if cuts.chosen else []
+    style.legend_above(
+        levels, 2 if narrow else 3, handles=key([levels], more), columnspacing=1.0, handlelength=2
+    )
+    scale(levels, cuts, 6 if narrow else 12)
     phases.set(**style.PHASE_AXIS)
-    co = pattern.polarisation
-    named = co if isinstance(co, str) else f"slant {np.degrees(co):.0f}°"
-    named = named.upper() if co in ("rhcp", "lhcp") else named
-    style.label(levels, y="Magnitude relative to peak (dB)", grid=True)
-    style.label(phases, f"θ (deg); co-polar is {named}", f"Phase relative to\n{origin} (deg)", grid=True)
+    style.label(levels, y=style.LEVEL_LABEL, grid=True)
+    phase_label = "Phase (deg)" if narrow else f"Phase relative to\n{origin} (deg)"
+    style.label(
+        phases, cuts.angle_label + ("" if narrow else f"; co-polar is {view.co_name}"), phase_label, grid=True
+    )
     figure.align_ylabels()
-    return figure
+    return style.laid_out(figure, options, (style.COLUMN, 3.9))
 
 
-def _compare(views: tuple[View, View], labels: tuple[str, str], figure: Figure | None) -> Figure:
-    figure = views[0].sheet(figure, (9.5, 6.8), "Cuts")
-    panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
-    end, theta = cut_angles(views[0], zoom=True)
-    for i, (axes, (name, phi, _)) in enumerate(zip(panels, CUTS, strict=True)):
-        overlay(axes, zip(labels, views, strict=True), name, theta, phi)
-        axes.set(xlim=(-end, end), ylim=(-style.DEEP_RANGE_DB, 2), xticks=np.linspace(-end, end, 7))
-        x, y = "θ (deg)" if i > 1 else "", "" if i % 2 else style.LEVEL_LABEL
-        style.label(axes, x, y, f"{name.capitalize()}-polar, φ = {phi}°", grid=True)
-    dotted = Line2D([], [], color=style.GREY, linestyle=":", label="Outside the valid region")
-    panels[-1].legend(handles=[*panels[-1].lines[::2], dotted], loc="upper right", fontsize=8)
-    return figure
+def plot_planes(
+    patterns: dict[str, Pattern],
+    frequency: float | None = None,
+    *,
+    figure: Figure | None = None,
+    options: FigureOptions = DEFAULT_FIGURES,
+) -> Figure:
+    """Co-polar E- and H-plane cuts of named patterns, each over its own peak, through the first one's.
+
+    Parameters
+    ----------
+    patterns : dict of str to Pattern
+        Up to four far fields, by their names in the legend.
+    frequency : float, optional
+        In Hz; by default the middle one.
+    figure : Figure, optional
+        A matplotlib figure to clear and draw into; by default a new one.
+    options : FigureOptions
+        Other cuts, the limits of angle and level, and the layout.
+
+    Returns
+    -------
+    Figure
+        Labelled in mm, GHz, degrees and dB.
+    """
+    return _overlaid(patterns, frequency, figure, options, cross=False)
 
 
-def draw_band(axes: Axes, x: Real, edges: tuple[Real, Real], colour: str, label: str = "_band") -> None:
+def _overlaid(
+    patterns: Mapping[str, Pattern],
+    frequency: float | None,
+    figure: Figure | None,
+    options: FigureOptions,
+    cross: bool,
+) -> Figure:
+    """A panel for each principal plane; and with `cross`, for the diagonal and for the cross-polar levels too."""
+    first, *others = patterns.values()
+    views = [View(first, frequency)]
+    views += [View(aligned(other, first), views[0].frequency) for other in others]
+    cuts = CutSet(views[0], options, views[1:])
+    shown = [(plane, "co") for plane in (cuts.planes if cross else cuts.principal)]
+    if cross:
+        shown += [(plane, "cross") for plane in (cuts.planes if cuts.chosen else cuts.planes[-1:])]
+    columns = 1 if len(shown) == 1 else 3 if len(shown) % 3 == 0 or len(shown) > 4 else 2
+    rows = -(-len(shown) // columns)
+    figure = views[0].sheet(figure, (9.5, 1.6 + 2.8 * rows), "Cuts" if cross else "Principal cuts")
+    panels, angle = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel(), cuts.angles()
+    for i, (axes, (plane, part)) in enumerate(zip(panels, shown, strict=False)):
+        for name, view, look in zip(patterns, views, style.OVERLAID, strict=False):
+            draw_cut(axes, view, plane, angle, part, style.plain(name), look)
+        scale(axes, cuts, 6)
+        x, y = cuts.angle_label if i >= len(shown) - columns else "", "" if i % columns else style.LEVEL_LABEL
+        style.label(axes, x, y, plane.label + (", cross-polar" if part == "cross" else ""), grid=True)
+    for axes in panels[len(shown) :]:
+        axes.set_axis_off()
+    # A figure's legend would take the title's place, so the first panel holds it, and the others make room.
+    legend = panels[0].legend(
+        handles=key(list(panels)),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=4,
+        fontsize=8,
+        frameon=False,
+        borderaxespad=2.2,
+        borderpad=0,
+        columnspacing=1.2,
+    )
+    legend.set_in_layout(False)
+    panels[0].set_title(f"\n\n{panels[0].get_title()}", fontsize=10, y=1)
+    return style.laid_out(figure, options, (style.PAGE, 0.6 + 2.1 * rows))
+
+
+def draw_cut(
+    axes: Axes,
+    view: View,
+    plane: Plane,
+    angle: Real,
+    part: str,
+    label: str,
+    look: Mapping[str, Any],
+    banded: bool = True,
+) -> tuple[Any, Mask]:
+    """Draw the "co" or "cross" level, dotted where it is not valid. Gives its values, and where they are valid."""
+    directions = plane.directions(angle)
+    values, valid = view.components(directions, "co-cross")[part], view.valid(directions)
+    if banded:
+        draw_band(axes, angle, view.band(directions, abs(values), part == "cross"), look["color"])
+    draw_levels(axes, angle, db20(values), valid, label, look)
+    return values, valid
+
+
+def draw_levels(axes: Axes, x: Real, level: Real, valid: Mask, label: str, look: Mapping[str, Any]) -> None:
+    axes.plot(x, np.where(valid, level, np.nan), label=label, **look)
+    dotted = {**look, "linestyle": ":", "linewidth": 0.9, "label": f"_{label}, outside"}
+    axes.plot(x, np.where(outside(valid), level, np.nan), **dotted)
+
+
+def draw_band(axes: Axes, x: Real, edges: tuple[Real, Real], colour: str) -> None:
     if not np.isnan(edges).all():
-        axes.fill_between(x, *edges, color=colour, alpha=BAND_ALPHA, linewidth=0, label=label)
+        axes.fill_between(x, *edges, color=colour, alpha=BAND_ALPHA, linewidth=0)
 
 
 def draw_planes(axes: Axes, view: View, banded: bool) -> None:
     """The co-polar level in the two principal planes."""
-    end, theta = cut_angles(view, zoom=True)
-    for phi, colour in ((0, style.BLUE), (90, style.ORANGE)):
-        directions = direction(np.radians(theta), np.radians(phi))
-        values, valid = abs(view.components(directions, "co-cross")["co"]), view.valid(directions)
-        axes.plot(theta, np.where(valid, db20(values), np.nan), color=colour, lw=1.3, label=f"φ = {phi}°")
-        axes.plot(theta, np.where(outside(valid), db20(values), np.nan), ":", color=colour, lw=1)
-        if banded:
-            draw_band(axes, theta, view.band(directions, values), colour, BAND_LABEL if phi else "_band")
-    axes.set(xlim=(-end, end), ylim=(-style.DEEP_RANGE_DB, 2), xticks=np.linspace(-end, end, 7))
-    axes.legend(fontsize=8, loc="upper right")
-    style.label(axes, "θ (deg)", style.LEVEL_LABEL, "Co-polar cuts", grid=True)
+    cuts = CutSet(view)
+    for plane, look in zip(cuts.principal, style.CURVES, strict=False):
+        draw_cut(axes, view, plane, cuts.angles(), "co", plane.label, look, banded)
+    scale(axes, cuts, 6)
+    axes.legend(handles=key([axes]), fontsize=8, loc="lower center")
+    style.label(axes, cuts.angle_label, style.LEVEL_LABEL, "Co-polar cuts", grid=True)
 
 
-def overlay(axes: Axes, views: Iterable[tuple[str, View]], part: str, theta: Real, phi: float) -> None:
-    """The "co" or "cross" level of named patterns along one cut, with their bands. Angles are in degrees."""
-    directions = direction(np.radians(theta), np.radians(phi))
-    for (text, view), (colour, width) in zip(views, OVERLAID, strict=False):
-        values, valid = abs(view.components(directions, "co-cross")[part]), view.valid(directions)
-        level = db20(values)
-        draw_band(axes, theta, view.band(directions, values, part == "cross"), colour)
-        axes.plot(theta, np.where(valid, level, np.nan), color=colour, linewidth=width, label=text)
-        axes.plot(theta, np.where(outside(valid), level, np.nan), ":", color=colour, linewidth=1)
+def mark_widths(axes: Axes, planes: Sequence[Plane]) -> None:
+    """A dot on each half-power point, and the widths in a corner."""
+    lines = []
+    for plane, look in zip(planes, style.CURVES, strict=False):
+        if plane.half_power:
+            axes.plot(plane.half_power, [HALF_POWER_DB] * 2, "o", color=look["color"], markersize=3.5)
+            lines.append(f"{plane.name.removesuffix(' plane') or plane.phi}: {plane.width_text}")
+    if lines:
+        text = "\n".join(["3 dB width", *lines])
+        axes.text(0.015, 0.98, text, transform=axes.transAxes, va="top", fontsize=8, bbox=style.BACKING)
 
 
-def cut_angles(view: View, zoom: bool = False) -> tuple[int, Real]:
-    """A cut's end and its angles, in degrees.
+def key(panels: Sequence[Axes], more: Sequence[Line2D] = ()) -> list[Any]:
+    """The named curves of the first panel, and what the band and the dots mean, if any panel shows them."""
+    handles: list[Any] = [
+        *(line for line in panels[0].lines if not str(line.get_label()).startswith("_")),
+        *more,
+    ]
+    if any(axes.collections for axes in panels):
+        handles.append(Patch(color=style.GREY, alpha=2 * BAND_ALPHA, linewidth=0, label=BAND_LABEL))
+    dotted = (line for axes in panels for line in axes.lines if line.get_linestyle() == ":")
+    if any(np.isfinite(line.get_ydata()).any() for line in dotted):
+        handles.append(Line2D([], [], color=style.GREY, linestyle=":", label=OUTSIDE_LABEL))
+    return handles
 
-    With `zoom`, it goes behind the AUT only if something is valid there, and a pencil beam gets about 15 widths.
-    """
-    end = 180 if view.reaches_behind else 90
-    if zoom:
-        if not view.valid(direction(*np.radians(np.mgrid[91:181:3, 0:360:5]))).any():
-            end = 90
-        width = np.sqrt(BEAM_AREA / view.pattern.peak(view.frequency).directivity)
-        needed = np.degrees(np.arccos(min(view.peak[2], 1))) + 15 * width
-        end = next((shorter for shorter in (6, 12, 30, 60) if shorter > needed), end)
-    return end, np.linspace(-end, end, 2 * max(360, 4 * end, 8 * view.degree) + 1)
+
+def scale(axes: Axes, cuts: CutSet, divisions: int) -> None:
+    axes.set(xlim=cuts.limits, ylim=cuts.levels)
+    tick_angles(axes, divisions)
+
+
+def tick_angles(axes: Axes, divisions: int) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(divisions, steps=[1, 1.5, 2, 3, 4, 5, 6, 10]))
 
 
 def outside(valid: Mask) -> Mask:

@@ -37,7 +37,13 @@ def plot_directivity(pattern: Pattern, *, figure: Figure | None = None) -> Figur
     if rows:
         behind = back_power_text(max(rows, key=lambda row: row["back_power_percent"]))
         intervals = [row["directivity_interval_dbi"] for row in rows]
-        draw_intervals(axes, ghz, intervals, style.BLUE, f"95 % interval{behind and ', with '}{behind}")
+        draw_intervals(
+            axes,
+            ghz,
+            intervals,
+            style.BLUE,
+            f"95 % interval{behind and ','}" + (behind and f"\nwith {behind}"),
+        )
     if shade_unreliable(axes, pattern.frequencies, pattern.spoiled) or rows:
         axes.legend(fontsize=8)
     if len(ghz) == 1:

@@ -5,6 +5,7 @@ import sys
 import tempfile
 import threading
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,21 @@ import matplotlib
 from matplotlib.backends import backend_registry
 from matplotlib.figure import Figure
 
+from nearfar.analysis.core.figure_options import FigureOptions
+from nearfar.analysis.core.progress import counted
 from nearfar.analysis.formats.atomic import replacing
+
+PRINT_DPI = 300  # chosen: of a PNG for paper, and of the maps in a PDF or an SVG
+_FONTS = threading.RLock()  # matplotlib's settings are shared between threads
 
 
 class InlineFigure(Figure):
     """A figure that appears when it is the result of an IPython line or a notebook cell."""
+
+    def savefig(self, *args: Any, **keywords: Any) -> None:
+        """As matplotlib's, but a PDF holds TrueType fonts: publishers refuse the default, Type 3."""
+        with _FONTS, matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*args, **keywords)
 
     def _repr_png_(self) -> bytes:
         return png(self)
@@ -90,6 +101,17 @@ def png(figure: Figure, dpi: float = 100) -> bytes:
 
 
 def save(figure: Figure, path: Path, dpi: float = 150) -> Path:
+    """As a PDF or an SVG if the name ends so, and otherwise as a PNG of `dpi`."""
     with replacing(path) as scratch:
-        scratch.write_bytes(png(figure, dpi))
+        if (ending := path.suffix.lower()) in (".pdf", ".svg"):
+            figure.savefig(scratch, format=ending[1:], dpi=PRINT_DPI)
+        else:
+            scratch.write_bytes(png(figure, dpi))
     return path
+
+
+def save_all(figures: Mapping[str, Figure], folder: str | Path, options: FigureOptions) -> list[Path]:
+    """Each to a file of its name."""
+    more = {"dpi": PRINT_DPI} if options.layout == "paper" else {}
+    named = counted(figures.items(), "drawing the figures")
+    return [save(figure, Path(folder, f"{name}.{options.format}"), **more) for name, figure in named]

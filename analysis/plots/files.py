@@ -7,21 +7,23 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from nearfar.analysis.core.figure_options import DEFAULT_FIGURES, FigureOptions
 from nearfar.analysis.core.probes import IDEAL
-from nearfar.analysis.core.progress import counted, working
+from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.settings import Settings, described
 from nearfar.analysis.corrections.gating import AUTOMATIC, MIN_GATED_POINTS, Gate
 from nearfar.analysis.geometry.shape import Geometry
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.pipeline import corrected, transform
-from nearfar.analysis.plots.cuts import plot_cuts
+from nearfar.analysis.plots import style
+from nearfar.analysis.plots.cuts import plot_cuts, plot_planes
 from nearfar.analysis.plots.directivity import plot_directivity
-from nearfar.analysis.plots.display import save
+from nearfar.analysis.plots.display import save_all
 from nearfar.analysis.plots.lobes import plot_3d
 from nearfar.analysis.plots.modes import plot_modes
 from nearfar.analysis.plots.near_field import plot_near_field
-from nearfar.analysis.plots.one_port import plot_planes, plot_subtraction, plot_theta_phi
+from nearfar.analysis.plots.one_port import plot_subtraction, plot_theta_phi
 from nearfar.analysis.plots.polar import plot_polar
 from nearfar.analysis.plots.residual import plot_residual
 from nearfar.analysis.plots.time_domain import plot_time_domain
@@ -37,6 +39,7 @@ def result_figures(
     *,
     settings: Mapping[str, Any] | None = None,
     reference: Pattern | None = None,
+    options: FigureOptions = DEFAULT_FIGURES,
 ) -> dict[str, Figure]:
     """Every figure that suits a result, by name.
 
@@ -45,15 +48,16 @@ def result_figures(
     """
     frequency = float(pattern.frequencies[pattern.index(frequency)])
     figures = {
-        "uv": plot_uv(pattern, frequency),
-        "cuts": plot_cuts(pattern, frequency),
-        "polar": plot_polar(pattern, frequency),
-        "pattern_3d": plot_3d(pattern, frequency),
-        "directivity": plot_directivity(pattern),
+        "uv": plot_uv(pattern, frequency, options=options),
+        "cuts": plot_cuts(pattern, frequency, options=options),
+        "polar": plot_polar(pattern, frequency, options=options),
+        "pattern_3d": style.laid_out(plot_3d(pattern, frequency), options, (style.COLUMN, 3.2)),
+        "directivity": style.laid_out(plot_directivity(pattern), options, (style.COLUMN, 2.6)),
     }
     if pattern.method == "spherical":
         figures["modes"] = plot_modes(pattern, frequency)
-    planes = {"Measured": pattern}
+    own_name, reference_name = options.labels(pattern.aut.name, reference.aut.name if reference else "")
+    planes = {own_name: pattern}
     if scan is not None:
         chosen = replace(
             pattern.settings if settings is None else Settings(**settings), frequencies=frequency
@@ -64,10 +68,10 @@ def result_figures(
             planes = {"Compensated": pattern, "Not compensated": plain}
     name = "compensation" if len(planes) > 1 else "reference"
     if reference is not None:
-        planes["Reference"] = reference
+        planes[reference_name] = reference
     if len(planes) > 1:
-        figures[name] = plot_planes(planes, frequency)
-    return figures
+        figures[name] = plot_planes(planes, frequency, options=options)
+    return {name: style.laid_out(figure, options) for name, figure in figures.items()}
 
 
 def save_figures(
@@ -78,8 +82,9 @@ def save_figures(
     *,
     settings: Mapping[str, Any] | None = None,
     reference: Pattern | None = None,
+    options: FigureOptions = DEFAULT_FIGURES,
 ) -> list[Path]:
-    """Write every figure that suits a result, each to a PNG of its name.
+    """Write every figure that suits a result, each to a file of its name.
 
     Parameters
     ----------
@@ -95,15 +100,18 @@ def save_figures(
         The keywords with which `transform` made the pattern; by default the pattern's own.
     reference : Pattern, optional
         Drawn under the principal cuts.
+    options : FigureOptions
+        The files' format and layout, the cuts, their limits and the curves' names.
 
     Returns
     -------
     list of Path
         The files.
     """
-    figures = result_figures(pattern, scan, frequency, settings=settings, reference=reference)
-    named = counted(figures.items(), "drawing the figures")
-    return [save(figure, Path(folder) / f"{name}.png") for name, figure in named]
+    figures = result_figures(
+        pattern, scan, frequency, settings=settings, reference=reference, options=options
+    )
+    return save_all(figures, folder, options)
 
 
 def _scan_figures(pattern: Pattern, scan: Scan, frequency: float, settings: Settings) -> dict[str, Figure]:

@@ -49,7 +49,9 @@ def plot_3d(pattern: Pattern, frequency: float | None = None, *, figure: Figure 
     normals = unit(np.cross(facets[:, 2] - facets[:, 0], facets[:, 3] - facets[:, 1]))
     colours[:, :3] *= 0.7 + 0.3 * abs(normals @ LIGHT)[:, None]
     axes = style.space(figure, "xyz")
-    axes.add_collection3d(Poly3DCollection(facets, facecolors=colours, linewidths=0, antialiased=False))
+    axes.add_collection3d(
+        Poly3DCollection(facets, facecolors=colours, linewidths=0, antialiased=False, rasterized=True)
+    )
     style.fit(axes, facets.min(axis=(0, 1)), facets.max(axis=(0, 1)))
     for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
         axis.set_major_formatter("")

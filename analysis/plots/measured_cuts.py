@@ -52,7 +52,7 @@ def plot_measured_cuts(scan: Scan, frequency: float | None = None, *, figure: Fi
     notes = [*scan.warnings] if dual_polarised else [*scan.warnings, ONE_POLARISATION]
     if radius < far:
         notes.append(f"the radius is under 2 D^2/lambda, {in_mm(far)}: this is not yet the far field")
-    title = f"Measured cuts at {in_ghz(scan.frequencies)}, {in_mm(radius)} from the origin"
+    title = f"Sampled cuts at {in_ghz(scan.frequencies)}, {in_mm(radius)} from the origin"
     figure = style.sheet(figure, (8.5, 6.8), title, scan.aut, notes)
     levels, phases = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     for cut, colour in zip(cuts, COLOURS, strict=False):

@@ -10,11 +10,8 @@ from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.units import C0, NS, db20, in_ghz
 from nearfar.analysis.corrections.delays import Profile
 from nearfar.analysis.corrections.gating import AUTOMATIC, Gate, apply_gate, find_gate, response
-from nearfar.analysis.evaluation.comparison import aligned
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.plots import style
-from nearfar.analysis.plots.cuts import cut_angles, overlay
-from nearfar.analysis.plots.view import View
 
 
 def plot_subtraction(scan: Scan, gate: Gate = AUTOMATIC, *, figure: Figure | None = None) -> Figure:
@@ -43,7 +40,7 @@ def plot_subtraction(scan: Scan, gate: Gate = AUTOMATIC, *, figure: Figure | Non
     axes, period = figure.subplots(), found.profile.period
     delay = found.centre - own + np.linspace(-0.1, 0.9, 1500) * min(period, 5 * found.span + 2 * own)
     curves = (
-        (replace(one, values=one.values + scan.background), style.GREY, "As measured"),
+        (replace(one, values=one.values + scan.background), style.GREY, "As recorded"),
         (one, style.ORANGE, "Less the empty S11"),
         (apply_gate(scan, found.gate)[row], style.BLUE, "And gated"),
     )
@@ -89,42 +86,4 @@ def plot_theta_phi(
     axes.set(aspect="auto", xticks=range(0, 361, 45))
     style.label(axes, "φ (deg)", "θ (deg)", "Dashed: the edge of the valid region" if not valid.all() else "")
     style.colour_bar(figure, image, axes, style.LEVEL_LABEL)
-    return figure
-
-
-def plot_planes(
-    patterns: dict[str, Pattern], frequency: float | None = None, *, figure: Figure | None = None
-) -> Figure:
-    """Co-polar E- and H-plane cuts of named patterns, each over its own peak, in the first one's frame.
-
-    Parameters
-    ----------
-    patterns : dict of str to Pattern
-        Up to three far fields, by their names in the legend.
-    frequency : float, optional
-        In Hz; by default the middle one.
-    figure : Figure, optional
-        A matplotlib figure to clear and draw into; by default a new one.
-
-    Returns
-    -------
-    Figure
-        Labelled in mm, GHz, degrees and dB.
-    """
-    first = next(iter(patterns.values()))
-    co = first.polarisation
-    frequency = float(first.frequencies[first.index(frequency)])
-    views = [View(aligned(pattern, first), frequency) for pattern in patterns.values()]
-    figure = views[0].sheet(figure, (9.5, 4.6), "Principal cuts")
-    e_plane = np.degrees(co) if isinstance(co, float) else 0 if co == "horizontal" else 90
-    theta = cut_angles(views[0])[1]
-    theta = theta[abs(theta) <= 90]
-    panels = figure.subplots(1, 2, sharey=True)
-    for axes, name, phi in zip(panels, "EH", (e_plane % 180, (e_plane + 90) % 180), strict=True):
-        overlay(axes, zip(patterns, views, strict=True), "co", theta, phi)
-        axes.set(xlim=(-90, 90), ylim=(-style.RANGE_DB, 2), xticks=range(-90, 91, 30))
-        heading = f"φ = {phi:.0f}°" if co in ("rhcp", "lhcp") else f"{name}-plane, φ = {phi:.0f}°"
-        level = style.LEVEL_LABEL if name == "E" else ""
-        style.label(axes, "θ (deg); dotted outside the valid region", level, heading, grid=True)
-    panels[0].legend(fontsize=8, loc="upper left")
     return figure

@@ -26,7 +26,7 @@ def plot_residual(pattern: Pattern, scan: Scan, frequency: float) -> Figure:
     currents, model = pattern.sources[i], pattern.model
     assert isinstance(currents, Currents) and model
     peak, mended = abs(scan.values).max(), model(i).scan[: len(scan)]
-    maps = {"As measured": scan}
+    maps = {"As recorded": scan}
     if not np.array_equal(mended.values, scan.values) or (mended.poses.position != scan.poses.position).any():
         maps["With the range's errors taken out"] = mended
     levels = [db20(abs(s.values[:, 0] - readings(currents, s.poses, s.probe)) / peak) for s in maps.values()]

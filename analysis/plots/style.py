@@ -10,9 +10,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.text import Text
 
 from nearfar.analysis.core.arrays import Real
 from nearfar.analysis.core.aut import AUT
+from nearfar.analysis.core.figure_options import FigureOptions
 from nearfar.analysis.core.findings import worded
 from nearfar.analysis.plots.display import InlineFigure
 
@@ -26,6 +28,26 @@ PHASE_AXIS = {"ylim": (-190, 190), "yticks": PHASE_TICKS}
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, GREY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#666666", "#d7191c"
 LEVEL_LABEL = "Relative to peak (dB)"
+# Their dashes tell the curves apart in grey print too.
+CURVES: list[dict[str, Any]] = [
+    {"color": colour, "linestyle": dashes, "linewidth": 1.3}
+    for colour, dashes in zip(
+        (BLUE, ORANGE, GREEN, "black", RED, GREY), ("-", (0, (4, 1.2)), (0, (5, 1, 1, 1))) * 2, strict=True
+    )
+]
+# For curves that lie on each other: the later ones have gaps through which the first shows.
+OVERLAID: list[dict[str, Any]] = [
+    {"color": colour, "linestyle": dashes, "linewidth": 1.3}
+    for colour, dashes in (
+        (BLUE, "-"),
+        (ORANGE, (0, (3, 3))),
+        ("black", (0, (4, 2, 1, 2))),
+        (GREEN, (0, (6, 6))),
+    )
+]
+BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5}  # behind text on a plot
+COLUMN, PAGE = 3.5, 7.16  # chosen, in inches: one and two columns of a journal
+PAPER_POINTS, PAPER_LINE = 8, 1.0
 MAX_NOTES = 4
 
 
@@ -46,6 +68,30 @@ def sheet(
     if notes:
         figure.supxlabel("\n".join(notes), x=0.01, ha="left", fontsize=7.5, color=GREY, parse_math=False)
     return figure
+
+
+def laid_out(figure: Figure, options: FigureOptions, size: tuple[float, float] | None = None) -> Figure:
+    """For paper, a figure gets a size in inches, by default its own shape, and leaves its title to a caption."""
+    if options.layout == "paper":
+        for text in (figure.suptitle(""), figure.supxlabel("")):
+            text.set_in_layout(False)
+        for text in figure.findobj(Text):
+            text.set_fontsize(min(float(text.get_fontsize()), PAPER_POINTS))
+        for axes in figure.axes:
+            for line in axes.lines:
+                line.set_linewidth(min(line.get_linewidth(), PAPER_LINE))
+        width, height = figure.get_size_inches()
+        figure.set_size_inches(size or (min(width, PAGE), height * min(1, PAGE / width)))
+    return figure
+
+
+def plain(name: str) -> str:
+    """Matplotlib reads text between dollar signs as mathematics, and hides a label that starts with _."""
+    return shortened(name).replace("$", r"\$").lstrip("_")
+
+
+def shortened(name: str) -> str:
+    return name if len(name) < 40 else f"{name[:18]}…{name[-18:]}"
 
 
 def pack(figure: Figure) -> None:

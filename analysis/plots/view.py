@@ -1,5 +1,7 @@
 """A pattern as the figures see it: one frequency, the AUT's frame, relative to the peak."""
 
+from functools import cached_property
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -9,9 +11,10 @@ from nearfar.analysis.core.units import db20, in_ghz
 from nearfar.analysis.pattern.directivity import degree
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.pattern.polarisation import Basis, components
+from nearfar.analysis.pattern.tabulated import WIDEST_GAP, Table
 from nearfar.analysis.plots import style
 
-NULL_DB = -30.0  # chosen: a boresight this far under the peak is a null, and its phase is no reference
+AT_TOP_DB = -0.2  # chosen by eye: with boresight this near to the peak's level, the beam is not steered
 
 
 class View:
@@ -20,10 +23,34 @@ class View:
     def __init__(self, pattern: Pattern, frequency: float | None) -> None:
         source = pattern.sources[pattern.index(frequency)]
         self.pattern, self.frequency, self.axes = pattern, source.frequency, pattern.aut.axes
-        self.degree = degree(source)
+        self.source, self.degree = source, degree(source)
         towards = pattern.peak(self.frequency).direction
         self.peak = towards @ self.axes
         self._scale = np.linalg.norm(pattern.vector(towards, self.frequency))
+
+    @cached_property
+    def steered(self) -> bool:
+        """Whether the cuts at constant phi would miss the top of the beam."""
+        return not db20(np.linalg.norm(self.field(Z[None]))) > AT_TOP_DB
+
+    @property
+    def known_cuts(self) -> tuple[float, ...]:
+        """The phi, in degrees, of the only cuts that a sparse table holds; none for any other pattern."""
+        if not isinstance(self.source, Table) or self.source.gaps.min() <= WIDEST_GAP:
+            return ()
+        return tuple(np.unique(np.degrees(self.source.phi).round(6) % 180).tolist())
+
+    @property
+    def co_name(self) -> str:
+        co = self.pattern.polarisation
+        if isinstance(co, str):
+            return co.upper() if co in ("rhcp", "lhcp") else co
+        return f"slant {np.degrees(co):.0f}°"
+
+    @cached_property
+    def _outline(self) -> Real | None:
+        region = self.pattern.region
+        return None if region.half_angle > np.pi - 1e-3 else region.outline() @ self.axes
 
     @property
     def reaches_behind(self) -> bool:
@@ -51,11 +78,10 @@ class View:
         return self.pattern.region.contains(directions @ self.axes.T)
 
     def edge(self, side: int = 1) -> Real | None:
-        """The valid region's outline, if it has one, in front (1) or behind (-1); NaN on the other side."""
-        if not len(self.pattern.region.normals):
+        """The valid region's outline, if it has one in front (1) or behind (-1); NaN on the other side."""
+        if self._outline is None or (hidden := side * self._outline[:, 2:] < -1e-6).all():
             return None
-        edge = self.pattern.region.outline() @ self.axes
-        return np.where(side * edge[:, 2:] < -1e-6, np.nan, edge)
+        return np.where(hidden, np.nan, self._outline)
 
     def solid(self, rings: tuple[int, int], spokes: int) -> tuple[Real, Real]:
         """Directions in the range frame, on between so many rings, and the level there down to -`RANGE_DB`."""
@@ -72,11 +98,11 @@ class View:
     def phase_reference(self, basis: Basis) -> tuple[complex, str]:
         """The value whose phase counts as zero, and its name.
 
-        It is the stronger component at boresight, or at the peak if boresight is a null. All components share
+        It is the stronger component at boresight, or at the peak of a steered beam. All components share
         it, so that one that vanishes there still has a phase, and the phase between them is kept.
         """
         parts = self.components(np.array([Z, self.peak]), basis)
-        at = 0 if db20(np.linalg.norm([part[0] for part in parts.values()])) > NULL_DB else 1
+        at = int(self.steered)
         # Rounding lets the order, not the noise, settle a tie.
         name = max(reversed(parts), key=lambda name: round(abs(parts[name][at]), 6))
         component = f"{name}-polar" if basis == "co-cross" else name

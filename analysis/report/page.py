@@ -31,7 +31,7 @@ DIFFERENCES = {
 }
 CAPTIONS = {
     "uv": "The far field over u and v",
-    "cuts": "Cuts at constant φ",
+    "cuts": "Cuts",
     "polar": "Polar cuts",
     "pattern_3d": "The pattern in three dimensions",
     "directivity": "Directivity against frequency",
@@ -40,7 +40,6 @@ CAPTIONS = {
     "uv_grid": "The directions of the samples",
     "modes": "The power of the spherical waves",
     "compensation": "With and without probe compensation",
-    "reference": "The principal planes, with the reference",
     "theta_phi": "The far field over θ and φ",
     "compare_cuts": "Cuts against the reference",
     "compare_uv": "The error against the reference",
@@ -63,7 +62,7 @@ PAGE = """\
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>{{ title }}: far-field report</title>
+<title>{{ title }}: far-field report{{ " (simulated)" if simulated else "" }}</title>
 <style>
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white; max-width: 66rem;
   margin: 2rem auto; padding: 0 1rem; }
@@ -74,12 +73,15 @@ table { border-collapse: collapse; }
 th, td { padding: 0.2rem 0.6rem; vertical-align: top; }
 .facts th { text-align: left; padding-left: 0; font-weight: 600; }
 .numbers { font-variant-numeric: tabular-nums; text-align: right; white-space: nowrap; font-size: 0.93em; }
+.numbers th { white-space: normal; vertical-align: bottom; }
+.numbers :is(td, th) { padding: 0.2rem 0.45rem; }
 .numbers thead { border-bottom: 1px solid #888; }
 .numbers tbody tr:nth-child(even) { background: #f3f5f7; }
 .budget :is(td, th):is(:nth-child(-n + 2), :last-child) { text-align: left; }
 .budget td:last-child { white-space: normal; }
 .wide { overflow-x: auto; }
 .warnings { background: #fff6e0; border-left: 4px solid #e69f00; padding: 0.6rem 1rem 0.6rem 2rem; }
+.simulated { background: #e6f1fa; border-left: 4px solid #0072b2; padding: 0.6rem 1rem; }
 small { display: block; font-weight: normal; }
 small, figcaption, .note { color: #555; }
 figure { margin: 2rem 0; text-align: center; break-inside: avoid; }
@@ -90,6 +92,8 @@ img { max-width: 100%; }
 <body>
 <h1>{{ title }}</h1>
 <p class="note">Far-field report, written {{ written }}</p>
+{% if simulated %}<p class="simulated"><b>Simulated data.</b> These samples come from the simulated range.
+No antenna was measured.</p>{% endif %}
 <h2>Warnings</h2>
 {% if warnings %}<ul class="warnings">{% for text in warnings %}<li>{{ text }}</li>{% endfor %}</ul>
 {% else %}<p>None.</p>{% endif %}
@@ -99,14 +103,14 @@ img { max-width: 100%; }
 </table>
 <h2>Figures of merit</h2>
 {{ table(merits) }}
-<p class="note">Widths are between the half-power points, in the AUT's horizontal and vertical planes. Side-lobe
-and cross-polar levels are the highest inside the valid region, relative to the peak, as is the pattern error.
-{{ intervals }}</p>
+<p class="note">Widths are between the half-power points, in the horizontal and vertical planes through the peak.
+Side-lobe and cross-polar levels are the highest inside the valid region, relative to the peak, as is the
+pattern error. {{ intervals }}</p>
 <h2>Uncertainty</h2>
 {% if budget %}<div class="budget">{{ table(budget) }}</div>
 <p class="note">{{ budget.note }}</p>
 {% else %}<p>None has been worked out for this pattern.</p>{% endif %}
-{% if differences %}<h2>Against the reference</h2>
+{% if differences %}<h2>Against {{ names[1] }}</h2>
 {{ table(differences) }}
 <p class="note">Errors are inside both valid regions and relative to the reference's peak, once this result (A)
 has been fitted to the reference (B) by the scale and phase shown. Differences are A less B.</p>{% endif %}

@@ -2,20 +2,21 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 import typer
 
 from nearfar.analysis import Pattern, transform
+from nearfar.analysis.core.figure_options import FigureOptions
 from nearfar.analysis.evaluation import comparison
 from nearfar.analysis.formats.patterns import is_pattern_file, read_pattern
 from nearfar.analysis.report.page import DIFFERENCES
+from nearfar.cli.figures import with_figure_options
 from nearfar.cli.options import Json, Plots, with_options
 from nearfar.cli.output import print_figures, print_json, say, warn
 from nearfar.cli.settings import with_settings
-from nearfar.cli.source import Analysis
+from nearfar.cli.source import Analysis, named
 
 COLUMNS = {
     key: (f"{name[0].lower()}{name[1:]}\n{unit}", form) for key, (name, unit, form) in DIFFERENCES.items()
@@ -50,14 +51,17 @@ def _beside(analysis: Analysis, other: Pattern) -> Pattern:
 
 @with_settings
 @partial(with_options, Pair)
-def compare(pair: Pair, plots: Plots = None, as_json: Json = False) -> None:
+@with_figure_options
+def compare(pair: Pair, drawing: FigureOptions, plots: Plots = None, as_json: Json = False) -> None:
     """Compare two far fields, such as a measurement and a simulation."""
     a, b = pair.patterns()
     result = comparison.compare(a, b)
     if plots:
-        from nearfar.analysis.plots.comparison import save_comparison
+        from nearfar.analysis.plots.comparison import comparison_figures
+        from nearfar.analysis.plots.display import save_all
 
-        save_comparison(a, b, plots, (f"A: {Path(pair.source).name}", f"B: {Path(pair.other).name}"))
+        drawing = named(drawing, pair.source, pair.other)
+        save_all(comparison_figures(a, b, options=drawing), plots, drawing)
         say(f"Wrote the figures to {plots}")
     warn(*result["warnings"])
     if as_json:

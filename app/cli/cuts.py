@@ -16,7 +16,9 @@ from nearfar.cli.source import Source
 def draw_cuts(
     reading: ReadFlags,
     source: Source,
-    plot: Annotated[Path, typer.Option(metavar="PNG", help="Where to write the figure.")] = Path("cuts.png"),
+    plot: Annotated[Path, typer.Option(metavar="FILE", help="The figure: PNG, PDF or SVG.")] = Path(
+        "cuts.png"
+    ),
 ) -> None:
     """Draw the magnitude and phase along measured great-circle cuts, at --freq or in mid-band."""
     from nearfar.analysis.plots import plot_measured_cuts

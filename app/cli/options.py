@@ -39,7 +39,8 @@ ProbeName = Annotated[
     str | None,
     option(metavar="NAME|FILE", help="ideal, wr28, waveguide:W,H, dipole:LENGTH, or a pattern file."),
 ]
-Plot = Annotated[Path | None, option(metavar="PNG", help="Write the figure.")]
+FIGURE_ENDINGS = (".png", ".pdf", ".svg")
+Plot = Annotated[Path | None, option(metavar="FILE", help="Write the figure, as PNG, PDF or SVG.")]
 Plots = Annotated[Path | None, option(metavar="DIR", help="Write the figures into this folder.")]
 
 
@@ -73,7 +74,7 @@ def protect(output: Path | None, *inputs: object) -> None:
 def check_ending(path: Path | None, *endings: str, doing: str = "write") -> None:
     """Refuse a file that is to be written, unless it has one of the endings."""
     if path and path.suffix.lower() not in endings:
-        raise InputError(f"cannot {doing} {path}: the name must end in {endings[0]}")
+        raise InputError(f"cannot {doing} {path}: the name must end in {' or '.join(endings)}")
 
 
 def numbers(name: str, text: str, *counts: int) -> Real:

@@ -17,7 +17,7 @@ from nearfar.analysis.pattern.intervals import (
     is_known,
     region_text,
 )
-from nearfar.cli.options import check_ending
+from nearfar.cli.options import FIGURE_ENDINGS, check_ending
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -150,5 +150,5 @@ def print_budget(summary: Mapping[str, Any]) -> None:
 def write_figure(figure: "Figure", path: Path) -> None:
     from nearfar.analysis.plots.display import save
 
-    check_ending(path, ".png")
+    check_ending(path, *FIGURE_ENDINGS)
     say(f"Wrote the figure to {save(figure, path)}")

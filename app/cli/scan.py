@@ -158,7 +158,7 @@ def _check_and_run(lab: "Range", grid: "Grid", options: Common) -> None:
     from nearfar.cli.running import report, run_plan
     from nearfar.plans import checked_scan, preflight
 
-    shared.check_ending(options.preview, ".png")
+    shared.check_ending(options.preview, *shared.FIGURE_ENDINGS)
     checked = preflight(
         lab.vna,
         lab.robot,

@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import nearfar
-from nearfar.analysis import Pattern, Scan, read_scan, transform
+from nearfar.analysis import Pattern, Scan, read_pattern, read_scan, transform
+from nearfar.analysis.core.figure_options import FigureOptions
 from nearfar.analysis.core.settings import Settings, described, for_another
+from nearfar.analysis.formats.patterns import is_pattern_file
+from nearfar.analysis.report.record import run_name
 from nearfar.cli.options import Command, with_options
 from nearfar.cli.reading import ReadFlags, is_run
 from nearfar.cli.settings import with_settings
@@ -48,6 +52,27 @@ class Analysis(ReadFlags):
         if other is None:
             return transform(self.scan, **self.settings)
         return transform(read_source(other), **for_another(self.settings))
+
+    def reference(self, other: str | None) -> Pattern | None:
+        """A far field as it is, or samples transformed as the source's are."""
+        if other is None:
+            return None
+        return read_pattern(other, self.frequencies) if is_pattern_file(other) else self.pattern(other)
+
+
+def name_of(source: str) -> str:
+    """What a legend calls a file or a run."""
+    if is_pattern_file(source) or not is_run(source):
+        return Path(source).resolve().stem
+    return run_name(nearfar.read_run(source))
+
+
+def named(drawing: FigureOptions, source: str, other: str | None) -> FigureOptions:
+    """With the names of two sources, where none was given. Alone, a result needs none."""
+    if other is None:
+        return drawing
+    first, second = name_of(source), name_of(other)
+    return replace(drawing, names=drawing.labels(*((source, other) if first == second else (first, second))))
 
 
 def analysis_command(function: Command) -> Command:

@@ -7,16 +7,16 @@ import numpy as np
 
 from nearfar.analysis import Poses, Scan
 from nearfar.analysis.core.arrays import Complex, Real
-from nearfar.analysis.core.frames import direction
 from nearfar.analysis.core.units import GHZ, MM, db20
 from nearfar.analysis.evaluation.diagnostics import PlaneField
 from nearfar.analysis.pattern.intervals import INTERVALS, back_power_text
 from nearfar.analysis.pattern.polarisation import Basis
 from nearfar.analysis.plots.charts import chart
-from nearfar.analysis.plots.cuts import BAND_ALPHA, BAND_LABEL, cut_angles, outside
+from nearfar.analysis.plots.cuts import BAND_ALPHA, BAND_LABEL, HALF_POWER_DB, outside
 from nearfar.analysis.plots.near_field import SampleMaps
-from nearfar.analysis.plots.style import DEEP_RANGE_DB, PHASE_TICKS, RANGE_DB
-from nearfar.analysis.plots.uv import EXTENT, LABELS
+from nearfar.analysis.plots.planes import CutSet, Plane
+from nearfar.analysis.plots.style import DEEP_RANGE_DB, PHASE_TICKS, RANGE_DB, shortened
+from nearfar.analysis.plots.uv import LABELS, hemisphere, window
 from nearfar.analysis.plots.view import View, relative_phase
 from nearfar.web.drawing import Figure, axis, colour_bar, curve, figure, maps, packed, plain, space
 from nearfar.web.theme import BLUE, FAINT, GREEN, ORANGE, PURPLE
@@ -76,49 +76,87 @@ def convergence(progress: Sequence[tuple[int, float]]) -> Figure:
 
 
 def uv(view: View, basis: Basis | None = None, phase: bool = False, pixels: int = 161) -> Figure:
-    """The components in a basis, or else the total. The dashed line bounds the valid region."""
-    u, v = np.meshgrid(*[(2 * np.arange(pixels) + 1) / pixels - 1] * 2)
-    inside = np.hypot(u, v) < 1
-    directions = np.stack([u, v, np.sqrt(abs(1 - u**2 - v**2))], axis=-1)[inside]
+    """The components in a basis, or else the total, close up for a narrow beam. Dashes bound the valid region."""
+    extent = window(view)
+    grid = hemisphere(view, extent=extent, count=pixels)
+    inside = grid[..., 2] > 0
+    directions = grid[inside]
     if basis is None:
         parts = {"total": np.linalg.norm(view.field(directions), axis=-1)}
     else:
         parts = view.components(directions, basis)
     panels = {}
     for name, part in parts.items():
-        panels[_named(name)] = picture = np.full(u.shape, np.nan)
+        panels[_named(name)] = picture = np.full(inside.shape, np.nan)
         picture[inside] = (
             relative_phase(part, view.phase_reference(basis)[0], RANGE_DB) if phase and basis else db20(part)
         )
-    return maps(panels, EXTENT, LABELS, None if phase else -RANGE_DB, view.edge())
+    return maps(panels, extent, LABELS, None if phase else -RANGE_DB, view.edge())
 
 
-def cut(view: View, basis: Basis, phi: float, other: View | None = None, banded: bool = True) -> Figure:
-    """At an azimuth in radians: banded where valid, and dotted elsewhere. Each pattern is over its own peak."""
-    end, theta = cut_angles(view)
-    directions, data = direction(np.radians(theta), phi), []
-    if not view.valid(directions[abs(theta) > 90]).any():
-        end = 90  # the rest is there to be panned to
-    for label, shown, colours in (("", view, COLOURS), ("Overlay", other, (ORANGE, FAINT, "white"))):
-        if shown is None:
-            continue
+def cut(
+    cuts: CutSet,
+    plane: Plane,
+    basis: Basis = "co-cross",
+    other: tuple[str, View] | None = None,
+    banded: bool = True,
+) -> Figure:
+    """Banded where valid, and dotted elsewhere. An `other` pattern has a name, and each is over its own peak."""
+    view, angle, data = cuts.view, cuts.angles(), []
+    directions = plane.directions(angle)
+    drawn = [
+        ("", view, COLOURS),
+        *([(plain(shortened(other[0])), other[1], (ORANGE, FAINT, "white"))] if other else []),
+    ]
+    for label, shown, colours in drawn:
         valid = shown.valid(directions)
         for (name, part), colour in zip(shown.components(directions, basis).items(), colours, strict=False):
-            text = f"{label}, {name}" if label else _named(name)
+            text = f"{label}{'' if colour == colours[0] else f', {name}'}" if label else _named(name)
+            listed = colour == colours[0] or not label  # one entry for an overlay keeps the legend to a line
             if banded and shown is view:
-                data += _band(theta, view.band(directions, abs(part), name == "cross"), text, colour)
-            for rows, dash in ((valid, "solid"), (outside(valid), "dot")):
+                data += _band(angle, view.band(directions, abs(part), name == "cross"), text, colour)
+            for rows, dash in ((valid, "dash" if label else "solid"), (outside(valid), "dot")):
                 level = np.where(rows, db20(part), np.nan)
                 data.append(
-                    curve(theta, level, text, colour, dash, legendgroup=text, showlegend=dash == "solid")
+                    curve(
+                        angle,
+                        level,
+                        text,
+                        colour,
+                        dash,
+                        legendgroup=text,
+                        showlegend=listed and dash != "dot",
+                    )
                 )
-    shaded = f"; shaded: {BAND_LABEL}" if any("fill" in each for each in data) else ""
+    heading = plane.label
+    if plane.half_power:
+        heading += f": {plane.width_text} wide"
+        data.append(
+            curve(
+                plane.half_power, [HALF_POWER_DB] * 2, "Half power", "white", mode="markers", showlegend=False
+            )
+        )
+    low, high = cuts.limits
+    across = "angle from the peak (deg)" if cuts.steered else "θ (deg)"
+    ticks = {"dtick": high / 3} if low == -high else {}
     return figure(
         data,
-        xaxis=axis(f"θ (deg), at φ = {np.degrees(phi):.4g}°{shaded}", range=[-end, end], dtick=end / 3),
-        yaxis=axis("From peak (dB)", range=[-DEEP_RANGE_DB, 2]),
+        xaxis=axis(f"<b>{heading}</b>; {across}", range=[low, high], **ticks),
+        yaxis=axis("From peak (dB)", range=list(cuts.levels)),
         margin=LEGEND_ROOM,
+        uirevision=str((cuts.limits, cuts.levels)),
     )
+
+
+def without_legend(drawn: Figure) -> Figure:
+    """For a figure under another that has the same curves."""
+    return drawn | {"layout": drawn["layout"] | {"showlegend": False, "margin": LEGEND_ROOM | {"t": 6}}}
+
+
+def principal_cut(view: View, banded: bool) -> Figure:
+    """The first of the planes through the peak."""
+    cuts = CutSet(view)
+    return cut(cuts, cuts.planes[0], banded=banded)
 
 
 def _band(x: Real, edges: tuple[Real, Real], group: str, colour: str) -> list[dict[str, Any]]:

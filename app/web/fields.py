@@ -1,19 +1,22 @@
 """Typed text to values in SI, with errors that know their field."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
-from nearfar.analysis.core.declaration import typed_numbers
+from nearfar.analysis.core.declaration import Setting, typed_numbers
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.probes import named_probe
 from nearfar.analysis.core.units import GHZ
 from nearfar.plans.kinds import TO_SI
 
+Read = TypeVar("Read")
 UNITS = {**TO_SI, "GHz": GHZ, "ns": 1e-9}
 ANY_COUNT = tuple(range(1, 1000))
 LONGEST_TEXT = 2000
+DECIMAL_COMMA = re.compile(r"(?<![\d.,])(\d+),(\d+)(?![\d.]|,\S)")  # 100,5, but not 32,22,43 or 1.5,2
 
 
 class BadFields(InputError):
@@ -49,6 +52,9 @@ class Field:
             if text not in self.choices:
                 raise InputError(f"Choose one of {', '.join(self.choices)}")
             return text
+        if (self.counts or self.unit) and (found := DECIMAL_COMMA.search(text)):
+            two = "" if self.counts == (1,) else f", or {found[1]}, {found[2]} with a space for two numbers"
+            raise InputError(f"Write {found[1]}.{found[2]} with a point{two}")
         if not self.counts:
             if len(text) > LONGEST_TEXT:
                 raise InputError(f"At most {LONGEST_TEXT} characters")
@@ -75,6 +81,27 @@ def choice(key: str, label: str, choices: Mapping[str, str] | Iterable[str], bla
     named = dict(choices) if isinstance(choices, Mapping) else {name: name for name in choices}
     named = {"": blank} | named if blank else named
     return Field(key, label, default=next(iter(named)), choices=named)
+
+
+def declared_field(name: str, setting: Setting, blank: str) -> Field:
+    """It holds text, which the setting reads as it does the command line's. `blank` says what none means."""
+    if setting.words:
+        field = choice(name, setting.label, [*setting.words], blank if setting.default is None else "")
+        return replace(field, help=setting.help)
+    return Field(name, setting.label, setting.unit, counts=(), blank=blank, help=setting.help)
+
+
+def read_declared(
+    fields: Iterable[Field], texts: Mapping[str, str], read: Callable[[dict[str, str]], Read]
+) -> Read:
+    """What `read` makes of the texts of declared fields. Its complaint goes beside the field that it names."""
+    typed = read_fields(fields, texts)
+    try:
+        return read(typed)
+    except InputError as fault:
+        raise BadFields(
+            {fault.setting if fault.setting in typed else next(iter(typed)): str(fault)}
+        ) from None
 
 
 def read_fields(fields: Iterable[Field], texts: Mapping[str, str]) -> dict[str, Any]:

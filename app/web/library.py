@@ -14,10 +14,16 @@ from typing import Any
 
 from nearfar.analysis import InputError, Pattern, Poses, Scan, read_poses, read_scan, report_html, write_scan
 from nearfar.analysis.core.arrays import Real
+from nearfar.analysis.core.figure_options import DEFAULT_FIGURES, FigureOptions
+from nearfar.analysis.core.probes import Probe
 from nearfar.analysis.core.settings import Settings, for_another
+from nearfar.analysis.formats import read_probe
 from nearfar.analysis.formats.patterns import is_pattern_file, read_pattern, write_pattern
+from nearfar.analysis.formats.scans.options import typed_options
 from nearfar.analysis.formats.touchstone import is_touchstone
 from nearfar.analysis.pipeline import corrected, transform
+from nearfar.analysis.plots import save_figures, save_tables
+from nearfar.analysis.report.record import run_name
 from nearfar.runtime.range import Range
 from nearfar.runtime.stored_scans import keep_result
 from nearfar.store.annotations import tag_list
@@ -40,6 +46,13 @@ class Entry:
     notes: str = ""
     run: Run | None = field(default=None, compare=False)  # so that a new tag keeps the cached far field
     content: Scan | Pattern | None = field(default=None, compare=False)
+    reading: Mapping[str, str] | None = field(default=None, compare=False)  # an upload's options, as typed
+    files: tuple[str, ...] = ()  # an upload's, in the order that they came
+
+    @property
+    def name(self) -> str:
+        """For a legend."""
+        return self.title if self.run else Path(self.title).stem
 
     @property
     def resumable(self) -> bool:
@@ -58,6 +71,7 @@ class Library:
     def __init__(self, lab: Range, folder: Path) -> None:
         self._lab, self._folder = lab, folder
         self.uploads: list[Entry] = []
+        self.probes: dict[str, Probe] = {}  # uploaded patterns, by their files' names
         self.content = lru_cache(3)(self._content)
         self.pattern = lru_cache(8)(self._pattern)
         self.summary = lru_cache(8)(Pattern.summary)
@@ -75,19 +89,49 @@ class Library:
         if note.strip() or had != wanted:
             self._lab.store.annotate(run, note, tag=wanted - had, untag=had - wanted, author=author.strip())
 
-    def add(self, files: Files, aut_size: Any = None, **options: Any) -> Entry:
-        """Read a far field, or the files of one scan. `options` are those of `read_scan`."""
+    def add(
+        self, files: Files, reading: Mapping[str, str] | None = None, replacing: Entry | None = None
+    ) -> Entry:
+        """Read a far field, or the files of one scan. `reading` holds the options of `read_scan`, as typed."""
         content: Scan | Pattern
+        reading = {name: text for name, text in (reading or {}).items() if text}
+        options = typed_options(reading)
         with self._received(files) as paths:
             if len(paths) == 1 and is_pattern_file(paths[0]):
                 content, detail = read_pattern(paths[0], options.get("frequencies")), "Far field"
             else:
                 content = _read_samples(paths, options)
-                content = replace(content, aut=replace(content.aut, size=aut_size or content.aut.size))
                 detail = f"{len(content):,} samples"
-        entry = Entry(paths[0].parent.name, paths[0].name, detail, "uploaded", content=content)
-        self.uploads = [entry, *self.uploads][:KEPT_UPLOADS]
+            entry = Entry(
+                paths[0].parent.name,
+                paths[0].name,
+                detail,
+                "uploaded",
+                content=content,
+                reading=reading,
+                files=tuple(path.name for path in paths),
+            )
+            shutil.copytree(paths[0].parent, self._kept(entry))
+        earlier, self.uploads = (
+            self.uploads,
+            [entry, *(e for e in self.uploads if e != replacing)][:KEPT_UPLOADS],
+        )
+        for gone in set(earlier) - set(self.uploads):
+            shutil.rmtree(self._kept(gone), ignore_errors=True)
         return entry
+
+    def files_of(self, upload: Entry) -> Files:
+        """So that it can be read again with other options."""
+        if upload not in self.uploads:
+            raise InputError(f"{upload.title} is no longer kept: upload it again")
+        return {name: (self._kept(upload) / name).read_bytes() for name in upload.files}
+
+    def add_probe(self, files: Files) -> str:
+        """Read a probe's pattern, and give the name that it has among `probes`."""
+        with self._received(files) as (path,):
+            probe: Any = read_probe(path)
+        self.probes[path.name] = replace(probe, label=path.name)
+        return path.name
 
     def read_poses(self, files: Files) -> Poses:
         with self._received(files) as paths:
@@ -97,24 +141,54 @@ class Library:
         return self.content(entry).frequencies
 
     def export(
-        self, entry: Entry, settings: Settings, what: str, ending: str, other: Entry | None = None
+        self,
+        entry: Entry,
+        settings: Settings,
+        what: str,
+        ending: str,
+        other: Entry | None = None,
+        frequency: float | None = None,
+        drawing: FigureOptions = DEFAULT_FIGURES,
     ) -> Path:
-        """Write the "samples", the "pattern", or the "report" against any `other`. A folder comes as a zip file."""
+        """Write the "samples" or the "pattern"; or at a frequency, the "report", "figures" or "tables".
+
+        Any `other` is the reference. A folder comes as a zip file.
+        """
         stem = f"scan-{entry.run.scan_id}" if entry.run else Path(entry.title).stem
         path = Path(tempfile.mkdtemp(dir=self._folder)) / f"{stem}-{what}{ending}"
         scan = content if isinstance(content := self.content(entry), Scan) else None
         if what == "pattern":
             write_pattern(self.pattern(entry, settings, None), path)
-        elif what == "report":
+        elif what == "tables":
+            save_tables(self.pattern(entry, settings, None), path, frequency, options=drawing)
+        elif what in ("report", "figures"):
             pattern = self.pattern(entry, settings, None)
             reference = self.pattern(other, for_another(settings), None) if other else None
-            page = report_html(pattern, scan, source=entry.title, reference=reference)
-            path.write_text(page, encoding="utf-8", errors="replace")
+            drawing = replace(drawing, names=(self._name(entry), self._name(other) if other else ""))
+            if what == "figures":
+                drawing = replace(drawing, layout="paper", format=ending[1:])
+                save_figures(pattern, scan, path, frequency, reference=reference, options=drawing)
+            else:
+                page = report_html(
+                    pattern,
+                    scan,
+                    source=entry.title,
+                    reference=reference,
+                    frequency=frequency,
+                    options=drawing,
+                )
+                path.write_text(page, encoding="utf-8", errors="replace")
         elif scan is None:
             raise InputError(f"{entry.title} is a far field, and holds no samples")
         else:
             write_scan(scan, path)
         return Path(shutil.make_archive(str(path), "zip", path)) if path.is_dir() else path
+
+    def _name(self, entry: Entry) -> str:
+        return run_name(scan) if entry.run and isinstance(scan := self.content(entry), Scan) else entry.name
+
+    def _kept(self, upload: Entry) -> Path:
+        return self._folder / f"upload-{upload.key}"
 
     def _content(self, entry: Entry) -> Scan | Pattern:
         return self._lab.scan(entry.key) if entry.content is None else entry.content

@@ -153,7 +153,7 @@ def _figures(result: LiveResult | None, planned: Poses | None) -> tuple[list[Fig
     figures = [
         charts.near_field(result.scan, planned=planned),
         charts.uv(view, pixels=101) if view else none,
-        charts.cut(view, "co-cross", 0, banded=result.final) if view else none,
+        charts.principal_cut(view, banded=result.final) if view else none,
         charts.convergence(result.progress) if result.progress else none,
     ]
     return figures, row

@@ -7,22 +7,36 @@ from typing import Any, get_args
 import numpy as np
 
 from nearfar.analysis import InputError, Pattern, field_on_plane, measure_gain
+from nearfar.analysis.core import figure_options
 from nearfar.analysis.core.declaration import Setting
+from nearfar.analysis.core.figure_options import DEFAULT_FIGURES, FigureOptions
+from nearfar.analysis.core.probes import Probe
 from nearfar.analysis.core.scan import Scan, nearest_frequency
 from nearfar.analysis.core.settings import DECLARED, Settings, for_another
 from nearfar.analysis.core.units import GHZ
 from nearfar.analysis.evaluation.comparison import aligned, compare
 from nearfar.analysis.pattern.intervals import bounds_note, intervals_note, region_text, typeset
 from nearfar.analysis.pattern.polarisation import Basis
+from nearfar.analysis.plots.planes import CutSet
 from nearfar.analysis.plots.view import View
 from nearfar.analysis.report.content import worded_budget
+from nearfar.analysis.report.record import is_simulated, surface_text
 from nearfar.web import charts
 from nearfar.web.drawing import Figure, blank
-from nearfar.web.fields import BadFields, Field, blame, choice, probe_name, read_fields
+from nearfar.web.fields import (
+    Field,
+    blame,
+    choice,
+    declared_field,
+    probe_name,
+    read_declared,
+    read_fields,
+)
 from nearfar.web.library import Entry, Library
 
 SHEETS = {
     "far": "Far field",
+    "cuts": "Cuts",
     "lobes": "3-D",
     "near": "Near field",
     "aperture": "Aperture",
@@ -34,19 +48,19 @@ TABLES = ("table", "budget")
 ACROSS_THE_BAND = ("band", "table")
 
 
-def _field(name: str, setting: Setting) -> Field:
-    """It holds text, which `Settings` reads as it does the command line's."""
-    if setting.words:
-        blank = "auto" if setting.default is None else ""
-        return replace(choice(name, setting.label, [*setting.words], blank), help=setting.help)
-    blank = "auto" if setting.method else "as recorded" if setting.default is None else "default"
-    blank = "auto, off or 0, 2" if name == "gate" else blank
-    return Field(name, setting.label, setting.unit, counts=(), blank=blank, help=setting.help)
+def _blank(name: str, setting: Setting) -> str:
+    if name == "gate":
+        return "auto, off or 0, 2"
+    return (
+        "auto" if setting.method or setting.words else "as recorded" if setting.default is None else "default"
+    )
 
 
 # The sheet sets the frequencies, and the page may not name a file, so a background comes with an upload.
 SETTINGS = {
-    name: _field(name, s) for name, s in DECLARED.items() if name not in ("frequencies", "background")
+    name: declared_field(name, s, _blank(name, s))
+    for name, s in DECLARED.items()
+    if name not in ("frequencies", "background")
 }
 IN_SIGHT = ("method", "probe", "gate")  # the other settings fold away
 BASIS = choice(
@@ -54,7 +68,14 @@ BASIS = choice(
     "Polarisation basis",
     ("co-cross", *(b for b in get_args(Basis) if b not in ("co-cross", "spherical"))),
 )
-PHI = Field("phi", "Cuts at φ", "deg", (2,), "0, 90", above=-360, most=360)
+DRAWING = tuple(
+    declared_field(name, figure_options.DECLARED[name], blank)
+    for name, blank in (
+        ("cuts", "through the peak"),
+        ("angles", "such as -60, 60"),
+        ("levels", "such as -40, 0"),
+    )
+)
 PART = choice("part", "Maps show", {"level": "Magnitude", "phase": "Phase"})
 HEIGHT = Field("z", "Plane at z", "mm", default="0", above=-1e4, most=1e4)
 GAINS = (
@@ -64,7 +85,7 @@ GAINS = (
     Field("standard", "Their accuracy", "dB", blank="unknown", above=0, most=30),
     Field("s11", "AUT's S11", "dB", blank="unknown", above=-300, most=0),
 )
-OPTIONS = {"far": (PART, PHI), "near": (PART,), "aperture": (PART, HEIGHT), "band": GAINS}
+OPTIONS = {"far": (PART,), "near": (PART,), "aperture": (PART, HEIGHT), "band": GAINS}
 
 
 @dataclass(eq=False)
@@ -81,15 +102,18 @@ class Shown:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_settings(texts: Mapping[str, str], configured_probe: str) -> Settings:
-    typed = read_fields(SETTINGS.values(), texts)
-    if typed["probe"]:
+def read_settings(texts: Mapping[str, str], configured_probe: str, probes: Mapping[str, Probe]) -> Settings:
+    """`probes` are the uploaded patterns, by their names."""
+    name = texts["probe"].strip()
+    if name and name not in probes:
         with blame("probe"):
-            probe_name(typed["probe"], configured_probe)
-    try:
-        return Settings.from_text(typed)
-    except InputError as fault:
-        raise BadFields({fault.setting or "method": str(fault)}) from None
+            probe_name(name, configured_probe)
+    settings = read_declared(SETTINGS.values(), texts, Settings.from_text)
+    return replace(settings, probe=probes[name]) if name in probes else settings
+
+
+def read_drawing(texts: Mapping[str, str]) -> FigureOptions:
+    return read_declared(DRAWING, texts, FigureOptions.from_text)
 
 
 def show(
@@ -106,8 +130,8 @@ def show(
     frequency = float(band[abs(band - wanted).argmin()])
     shown, phase = Shown(band.tolist(), frequency), v.get("part") == "phase"
     if sheet == "near":
-        samples = library.content(entry)
-        drawn = charts.near_field(samples, frequency, phase=phase) if isinstance(samples, Scan) else None
+        held = library.content(entry)
+        drawn = charts.near_field(held, frequency, phase=phase) if isinstance(held, Scan) else None
         shown.figures = [drawn or blank("A far-field file holds no samples")]
     whole = sheet in ACROSS_THE_BAND
     try:
@@ -122,6 +146,12 @@ def show(
         f"Method: {pattern.method}{reason}. Co-polar is {summary['polarisation']}; "
         f"valid {region_text(summary)}. {typeset(bounds_note(summary))}"
     ]
+    samples = library.content(entry)
+    if isinstance(samples, Scan) and is_simulated(samples):
+        shown.notes.insert(0, "These samples are simulated.")
+    if isinstance(samples, Scan) and entry.reading is not None:
+        given = "; ".join(f"`{name}={text}`" for name, text in entry.reading.items())
+        shown.notes.append(f"The file was read as {surface_text(samples)}{given and ', with '}{given}.")
     overlay = None
     if other:
         try:
@@ -131,12 +161,15 @@ def show(
         except InputError as fault:
             shown.warnings.append(f"{other.title} is not overlaid: {fault}")
     view = View(pattern, frequency)
-    if sheet == "far":
-        second = View(aligned(overlay, pattern), frequency) if overlay else None
-        shown.figures = [
-            charts.uv(view, v["basis"], phase),
-            *(charts.cut(view, v["basis"], phi, second) for phi in v["phi"]),
-        ]
+    if sheet in ("far", "cuts"):
+        second = (other.name, View(aligned(overlay, pattern), frequency)) if other and overlay else None
+        cuts = CutSet(
+            view, read_drawing(texts) if sheet == "cuts" else DEFAULT_FIGURES, second[1:] if second else ()
+        )
+        shown.figures = [charts.cut(cuts, plane, v["basis"], second) for plane in cuts.principal]
+        if sheet == "far":
+            first, *rest = shown.figures
+            shown.figures = [charts.uv(view, v["basis"], phase), first, *map(charts.without_legend, rest)]
     elif sheet == "lobes":
         shown.figures = [charts.lobes(view)]
     elif sheet == "aperture":

@@ -8,32 +8,17 @@ from typing import Any
 from nicegui import run, ui
 
 from nearfar.analysis.core.errors import InputError
-from nearfar.analysis.formats.scans.options import CHOICES
 from nearfar.store.annotations import note_lines
 from nearfar.store.runs import Run
 from nearfar.store.search import Query
 from nearfar.web import widgets
-from nearfar.web.fields import ANY_COUNT, Field, choice
 from nearfar.web.library import Entry, Library
+from nearfar.web.reading import ReadingDialog
 from nearfar.web.station import Station
-from nearfar.web.widgets import Changes, ClearCellDialog, Form, Notes, box, button, panel
+from nearfar.web.widgets import Changes, ClearCellDialog, box, button, panel
 
 MAX_LISTED = 60
 FRESH = 10.0  # seconds between looks for what another process has stored
-READING = (
-    Field("frequencies", "Frequencies", "GHz", ANY_COUNT, blank="from the file"),
-    Field("distance", "Distance", "mm", blank="from the file"),
-    Field("polarisation", "Polarisation", counts=(), blank="such as y, x"),
-    *(
-        choice(key, key.replace("_", " ").capitalize(), names, "from the file")
-        for key, names in CHOICES.items()
-    ),
-    Field("columns", "Columns", counts=(), blank="such as x, y, re, im"),
-    Field("axes", "Axes", counts=(), blank="such as y, x"),
-    Field("parameter", "Parameter", counts=(), blank="such as S21"),
-    choice("origin", "Origin", {"centre": "centre of the plane"}, "from the file"),
-    Field("aut_size", "AUT W, H, D", "mm", (3,), blank="from the file", above=-1e6),
-)
 SEARCH_HELP = "Words, or tag:cold operator:AB aut:horn since:2026-03-01 until:2026-03-31"
 
 
@@ -76,8 +61,7 @@ class RunList:
         self._station, self._library, self._resumed, self._changed = station, library, resumed, Changes()
         self.entries: list[Entry] = []
         self._key, self._read_at = "", 0.0
-        self._files: dict[str, bytes] = {}
-        with panel("Scans and files") as line:
+        with panel("Scans and files", "runs") as line:
             with line:
                 widgets.upload_button("Upload", self._receive, multiple=True).props(
                     "size=12px padding='0 10px'"
@@ -86,18 +70,12 @@ class RunList:
             self._search.tooltip(SEARCH_HELP)
             self._list = box("scroll grow -mx-2")
             self._annotate = button("Notes and tags", self._show_notes, "edit_note")
+            self._reread = button("Reading options", self._show_reading, "tune")
             self._resume = button(
                 "Resume this scan", partial(clear_cell.then, self._go_on), "play_arrow", main=True
             )
         self._notes = NotesDialog(library, self._expire)
-        with ui.dialog().props("seamless") as self._dialog, ui.card().style("width: 640px; max-width: 90vw"):
-            ui.label("How to read this file").classes("text-lg")
-            self._question, self._options = Notes(), Form()
-            with box("w-full"):
-                self._options.add(READING, 4)
-            with box("line self-end"):
-                button("Cancel", self._dialog.close)
-                button("Read", self._read_again, main=True)
+        self._reading = ReadingDialog(library, self._choose)
 
     @property
     def chosen(self) -> Entry | None:
@@ -110,6 +88,7 @@ class RunList:
         self._resume.set_visibility(bool(chosen and chosen.resumable))
         self._resume.set_enabled(self._station.phase == "idle")
         self._annotate.set_visibility(bool(chosen and chosen.run))
+        self._reread.set_visibility(bool(chosen and not chosen.run))
         try:
             query, empty = Query.parse(self._search.value or ""), "Nothing found."
             found = [entry for entry in self.entries if entry.matches(query)]
@@ -161,20 +140,10 @@ class RunList:
             self._station.resume_run(chosen.run)
             self._resumed()
 
+    async def _show_reading(self) -> None:
+        if chosen := self.chosen:
+            with widgets.telling():
+                await self._reading.change(chosen)
+
     async def _receive(self, files: list[Any]) -> None:
-        self._files = {file.name: await file.read() for file in files}
-        await self._read({})
-
-    async def _read_again(self) -> None:
-        with widgets.telling():
-            await self._read({key: value for key, value in self._options.read().items() if value})
-
-    async def _read(self, options: dict[str, Any]) -> None:
-        try:
-            self._key = (await run.io_bound(self._library.add, self._files, **options)).key
-        except InputError as fault:
-            self._question.show(warning=[str(fault)])
-            self._dialog.open()
-        else:
-            self._files = {}
-            self._dialog.close()
+        await self._reading.begin({file.name: await file.read() for file in files})

@@ -22,6 +22,9 @@ body.body--dark {{ background: {GROUND}; color: {INK}; font-size: 13px; }}
     background: {PANEL}; border: 1px solid {RULE}; border-radius: 6px; }}
 .scroll {{ overflow-y: auto; overflow-x: hidden; scrollbar-width: thin; scrollbar-color: {RULE} transparent; }}
 .scroll > * {{ flex-shrink: 0; }}
+.runs {{ flex: 1 1 0; min-height: 190px; }}
+.findings {{ flex: 0 1 auto; }}
+.more {{ margin: -4px 0 -6px; }} .more .q-item {{ min-height: 22px; padding: 0; }}
 .heading {{ font-size: 11px; font-weight: 500; letter-spacing: .09em; text-transform: uppercase; color: {FAINT}; }}
 .faint {{ color: {FAINT}; font-size: 12px; }}
 .prose {{ overflow-wrap: anywhere; line-height: 1.35; }}

@@ -6,6 +6,7 @@ from typing import Any
 
 from nicegui import run, ui
 
+from nearfar.analysis.core import figure_options
 from nearfar.analysis.core.arrays import Real
 from nearfar.analysis.core.errors import NearfarError
 from nearfar.analysis.core.findings import worded
@@ -53,7 +54,9 @@ def telling() -> Iterator[None]:
 
 
 LABELS = {p.name: p.label for kind in KINDS.values() for p in kind.parameters if p.name != "polarisation"}
-LABELS |= {name: setting.label for name, setting in DECLARED.items()} | {"skip": "If unreachable: Leave out"}
+LABELS |= {name: setting.label for name, setting in (figure_options.DECLARED | DECLARED).items()} | {
+    "skip": "If unreachable: Leave out"
+}
 
 
 def field_name(keyword: str, value: str) -> str:
@@ -142,6 +145,11 @@ class Form:
         self.explain(outcome.problems if isinstance(outcome, BadFields) else {})
         if isinstance(outcome, Exception):
             notes.show(bad=["Correct the marked fields." if isinstance(outcome, BadFields) else str(outcome)])
+
+    def fill(self, texts: Mapping[str, str]) -> None:
+        self.texts.update(texts)
+        self.follow()
+        self.explain({})
 
     def follow(self) -> None:
         """Show what another tab has typed."""

@@ -13,8 +13,8 @@ from matplotlib.image import imread
 
 from nearfar.analysis import AUT, Currents, InputError, Pattern, Poses, Scan, StorageError, plots
 from nearfar.analysis.core.frames import X, Y, Z, direction, spherical_basis, tilt_matrix
-from nearfar.analysis.core.units import wavenumber
-from nearfar.analysis.geometry.region import Region
+from nearfar.analysis.core.units import ETA, wavenumber
+from nearfar.analysis.geometry.region import Covered, Region
 from nearfar.analysis.plots import display, live
 from nearfar.analysis.plots.preview import plot_preview
 
@@ -82,17 +82,113 @@ def test_a_null_at_boresight_refers_phase_to_the_peak_and_a_sphere_shows_its_bac
 
 def test_cuts_follow_the_dipole_and_are_dotted_where_not_valid():
     levels = plots.plot_cuts(FRONT).axes[0]
-    theta, level = curve(levels, "Co-polar, φ = 90°").get_data()
+    theta, level = curve(levels, "E-plane, φ = 90°").get_data()
     inside = np.isfinite(level)
     assert theta[inside][[0, -1]] == pytest.approx([-50, 50], abs=0.3)
     assert level[inside] == pytest.approx(20 * np.log10(np.cos(np.radians(theta[inside]))), abs=1e-3)
-    outside = curve(levels, "_Co-polar, φ = 90°, outside")
+    outside = curve(levels, "_E-plane, φ = 90°, outside")
     assert outside.get_linestyle() == ":"
     assert abs(theta[np.isfinite(outside.get_ydata())]).min() == pytest.approx(50, abs=0.3)
     cross = curve(levels, "Cross-polar, φ = 45°").get_ydata()
     assert np.interp(45, theta, cross) == pytest.approx(20 * np.log10((1 - np.sqrt(0.5)) / 2), abs=0.01)
     assert levels.get_xlim() == (-90, 90)
     assert plots.plot_cuts(Pattern([DIPOLE])).axes[0].get_xlim() == (-180, 180)
+
+
+def steered(theta_deg, phi_deg, count=8, along=Y):
+    """A square array of Huygens elements half a wavelength apart."""
+    x, y = (
+        g.ravel() for g in np.meshgrid(*[(np.arange(count) - (count - 1) / 2) * np.pi / wavenumber(F)] * 2)
+    )
+    position = np.column_stack([x, y, 0 * x])
+    weights = np.exp(-1j * wavenumber(F) * position @ direction(*np.radians([theta_deg, phi_deg])))[:, None]
+    return Pattern([Currents(F, position, weights * along, ETA * weights * np.cross(Z, along))])
+
+
+@pytest.mark.parametrize(("phi_deg", "along"), [(0, Y), (30, X)])
+def test_cuts_pass_through_a_steered_beam_and_mark_its_widths(phi_deg, along):
+    pattern = steered(25, phi_deg, along=along)
+    levels, phases = plots.plot_cuts(pattern).axes
+    widths = np.degrees([pattern.beam().vertical_width, pattern.beam().horizontal_width])
+    dots = [line.get_xdata() for line in levels.lines if line.get_marker() == "o"]
+    for name, width, edges in zip("EH", widths[:: 1 if along is Y else -1], dots, strict=True):
+        angle, level = curve(levels, f"{name}-plane").get_data()
+        assert (angle[level.argmax()], level.max()) == pytest.approx((0, 0), abs=1e-6)
+        assert np.interp(edges, angle, level) == pytest.approx([-3.01, -3.01], abs=0.01)
+        assert f"{name}-plane: {width:.1f}°" in levels.texts[0].get_text()
+    assert "at the peak" in phases.get_ylabel()
+    assert f"φ = {phi_deg}°" in phases.get_xlabel()
+
+
+def test_the_polar_figure_shows_where_a_steered_beam_points():
+    angle, dbi = curve(plots.plot_polar(pattern := steered(25, 0)).axes[1], "H-plane").get_data()
+    assert angle[dbi.argmax()] == pytest.approx(
+        pattern.summary()["frequencies"][0]["peak_theta_deg"], abs=0.25
+    )
+
+
+def test_a_narrow_beam_is_drawn_close_up():
+    pattern = steered(10, 0, count=40)  # 2.5 degrees wide
+    assert plots.plot_cuts(pattern).axes[0].get_xlim() == (-30, 30)
+    detail = panel(plots.plot_uv(pattern), "Vertical magnitude")
+    assert np.ptp(detail.get_xlim()) < 0.6
+    assert pixel(detail, np.sin(np.radians(10)), 0) == pytest.approx(0, abs=0.05)
+
+
+def test_a_caps_valid_region_is_outlined():
+    rays = direction(np.radians(np.arange(5, 61, 5))[:, None], np.radians(np.arange(0, 360, 10))).reshape(
+        -1, 3
+    )
+    region = Covered.by(rays, np.zeros((1, 3)), Z, 0.2, closed=False)
+    total = panel(plots.plot_uv(replace(FRONT, region=region)), "Total")
+    assert np.hypot(*curve(total, "Valid region").get_data()) == pytest.approx(
+        np.sin(np.radians(60)), abs=0.01
+    )
+
+
+def test_a_figure_for_paper_has_the_chosen_cuts_a_columns_width_and_true_fonts(tmp_path):
+    options = plots.FigureOptions.from_text(
+        {"cuts": "0, 30", "angles": "-40, 20", "levels": "-30, 0", "layout": "paper"}
+    )
+    figure = plots.plot_cuts(replace(FRONT, warnings=("doubt",)), options=options)
+    levels = figure.axes[0]
+    assert (levels.get_xlim(), levels.get_ylim(), figure.get_figwidth()) == ((-40, 20), (-30, 0), 3.5)
+    assert [text.get_text() for text in levels.get_legend().texts] == [
+        "H-plane, φ = 0°",
+        "φ = 30°",
+        "Cross-polar",
+    ]
+    assert figure.get_suptitle() == figure.get_supxlabel() == ""
+    pdf = display.save(figure, tmp_path / "a.pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
+    assert b"<svg" in display.save(figure, tmp_path / "a.svg").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("texts", "cause"),
+    [
+        ({"levels": "0, -40"}, "lower limit first"),
+        ({"angles": "-200, 0"}, "from -180 to 180"),
+        ({"cuts": "1,2,3,4,5,6,7"}, "6 at most"),
+        ({"format": "jpg"}, "png, pdf, svg"),
+    ],
+)
+def test_bad_options_are_refused(texts, cause):
+    with pytest.raises(InputError, match=cause):
+        plots.FigureOptions.from_text(texts)
+
+
+def test_the_tables_hold_the_cuts_and_the_figures_of_merit(tmp_path):
+    paths = plots.save_tables(FRONT, tmp_path, options=plots.FigureOptions(angles=np.radians([-60, 60])))
+    cuts, merits = (np.genfromtxt(path, delimiter=",", names=True) for path in paths)
+    assert cuts["e_plane_co_db"] == pytest.approx(
+        20 * np.log10(np.cos(np.radians(cuts["theta_deg"]))), abs=1e-3
+    )
+    assert (cuts["h_plane_valid"] == (abs(cuts["theta_deg"]) <= 50)).all()
+    assert merits["beamwidth_vertical_deg"] == pytest.approx(90, abs=0.01)
+    assert merits["beamwidth_horizontal_at_least_deg"] == pytest.approx(100, abs=1)
+    assert "beamwidth_horizontal_deg" not in merits.dtype.names
+    assert max(path.stat().st_size for path in paths) < 30_000
 
 
 @pytest.mark.parametrize("ghz", [[30], [26, 30, 40]])

@@ -62,6 +62,6 @@ def test_every_setting_reaches_python_the_command_line_and_the_page():
         assert flag(name) in flags
     assert DECLARED.keys() - results.SETTINGS.keys() == {"frequencies", "background"}
     assert (
-        results.read_settings({key: field.default for key, field in results.SETTINGS.items()}, "")
+        results.read_settings({key: field.default for key, field in results.SETTINGS.items()}, "", {})
         == Settings()
     )

@@ -40,8 +40,9 @@ def test_convert_a_scan(cli, reference, tmp_path):
 def test_transform_draws_a_reference(cli, reference, tmp_path):
     words = "transform --method equivalence", reference.folder / "horn_planar.csv", "--reference"
     assert "--plots" in cli(*words, reference.folder / "horn_far.csv").err
-    assert cli(*words, reference.folder / "horn_far.csv", "--plots", tmp_path).status == 0
-    assert (tmp_path / "reference.png").exists()
+    assert cli(*words, reference.folder / "horn_far.csv", "--format svg --plots", tmp_path).status == 0
+    drawn = (tmp_path / "reference.svg").read_text(encoding="utf-8")
+    assert "<!-- horn_planar -->" in drawn and "<!-- horn_far -->" in drawn
 
 
 @pytest.mark.parametrize("command", ["transform", "report", "convert"])
@@ -49,3 +50,23 @@ def test_a_bad_ending_is_refused_before_the_file_is_read(command, cli, tmp_path)
     (tmp_path / "a.csv").write_text("nonsense")
     done = cli(command, tmp_path / "a.csv", "-o", tmp_path / "a.xyz")
     assert done.status == 2 and "must end in" in done.err
+
+
+def test_a_report_records_a_simulated_run_and_takes_another_as_its_reference(cli, no_index, tmp_path):
+    for size in ("40", "44"):
+        assert (
+            cli("scan planar --distance 50 --step 4 --freq 30 --method equivalence --size", size).status == 0
+        )
+    done = cli("report 1 --method equivalence --reference 2 -o", tmp_path / "a.html", "--tables", tmp_path)
+    assert done.status == 0, done.err
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    facts = dict(re.findall(r'<th scope="row">(.*?)</th><td>(.*?)</td>', page))
+    assert "Simulated data." in page
+    assert re.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d [-+]\d{4}", facts["Date of the scan"])
+    assert facts["Scan"] == "planar, size 40 x 40 mm, distance 50 mm, step 4 x 4 mm"
+    assert facts["Sweep"].startswith("S21 at 30 GHz, IF bandwidth 1000 Hz")
+    assert (facts["Positioner"], facts["Receiver"]) == ("simulated ur10e", "simulated VNA")
+    assert "scan 2" in facts["Reference"].lower() and "simulated" in facts["Reference"]
+    assert (tmp_path / "figures_of_merit.csv").exists()
+    assert cli("export 1 -o", tmp_path / "a.csv").status == 0
+    assert read_scan(tmp_path / "a.csv").metadata["simulated"].startswith("yes")

@@ -200,6 +200,8 @@ def test_the_whole_cycle(page, server):
     field(page, "Tags").fill("Cold, redo")
     button(page, "Save").click()
     expect(page.get_by_text("#cold #redo")).to_be_visible()
+    page.locator(".q-select", has_text="Frequency").click()
+    page.get_by_role("option", name="31 GHz").click()
     files = {}
     for name in ("samples as .csv", "report as .html"):
         page.locator(".q-btn-dropdown").click()
@@ -207,7 +209,8 @@ def test_the_whole_cycle(page, server):
             page.get_by_label(name).click()
         files[name] = download.value.path()
     assert len(read_scan(files["samples as .csv"])) == 162
-    assert "&lt;img" in files["report as .html"].read_text(encoding="utf-8")
+    report = files["report as .html"].read_text(encoding="utf-8")
+    assert "&lt;img" in report and "Figures at 31 GHz" in report
 
     with page.expect_file_chooser() as chooser:
         button(page, "Upload").click()
@@ -225,6 +228,35 @@ def test_the_whole_cycle(page, server):
     expect(page.locator(".entry")).to_have_count(1)
     expect(page.locator(".entry")).to_contain_text(MARKUP)
     assert page.evaluate("window.broken") is None
+
+
+def test_each_upload_starts_afresh_and_its_options_can_be_changed(page, server):
+    def upload(name):
+        rows = "".join(f"{x},{y},30,1,0\n" for x in range(-8, 9, 4) for y in range(-8, 9, 4))
+        with page.expect_file_chooser() as chooser:
+            button(page, "Upload").click()
+        table = f"x_mm,y_mm,freq_ghz,re,im\n{rows}".encode()
+        chooser.value.set_files({"name": name, "mimeType": "text/csv", "buffer": table})
+        expect(page.get_by_text(f"How to read {name}")).to_be_visible()
+
+    def read_at(distance):
+        field(page, "Distance (mm)").fill(distance)
+        field(page, "Polarisation").fill("y")
+        button(page, "Read").click()
+        expect(page.locator(".findings")).to_contain_text(f"distance {distance} mm")
+
+    page.goto(server.link + "&view=results")
+    upload("first.csv")
+    read_at("50")
+    field(page, "Probe").fill("wr28")
+    upload("second.csv")
+    expect(field(page, "Distance (mm)")).to_have_value("")
+    read_at("130")
+    expect(field(page, "Probe")).to_have_value("")
+    button(page, "Reading options").click()
+    expect(field(page, "Distance (mm)")).to_have_value("130")
+    read_at("120")
+    expect(page.locator(".entry")).to_have_count(2)
 
 
 def test_without_the_token_a_browser_gets_no_page(page, server):

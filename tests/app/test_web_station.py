@@ -13,16 +13,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nearfar
-from nearfar.analysis import InputError, Settings, read_scan
+from nearfar.analysis import InputError, Settings, read_scan, transform, write_pattern
 from nearfar.analysis.core.poses import Poses
+from nearfar.devices import sim
 from nearfar.devices.sim.drivers import SimulatedArm
 from nearfar.plans import Preflight
 from nearfar.web import results, scan_form
-from nearfar.web.fields import BadFields
+from nearfar.web.fields import BadFields, Field
 from nearfar.web.library import Library, _safe_name
 from nearfar.web.pendant import Pendant
 from nearfar.web.progress import Progress
-from nearfar.web.run_list import READING
+from nearfar.web.reading import READING
 from nearfar.web.station import Station
 from nearfar.web.widgets import sentence
 
@@ -266,7 +267,7 @@ def test_results_of_a_run_its_exports_and_their_uploads_agree(station, tmp_path)
     with zipfile.ZipFile(library.export(entry, settings, "samples", ".s2p")) as packed:
         again = library.add({f"../{name}": packed.read(name) for name in packed.namelist()})
     far = library.add({"<b>far.mat": library.export(entry, settings, "pattern", ".mat").read_bytes()})
-    fields = (results.BASIS, results.PHI, results.PART, results.HEIGHT, *results.GAINS)
+    fields = (results.BASIS, *results.DRAWING, results.PART, results.HEIGHT, *results.GAINS)
     texts = {field.key: field.default for field in fields} | {"frequency": "31"}
     assert {"method": "equivalence"} in [result.settings for result in station.lab.store.results("last")]
     expected = station.lab.transform(method="equivalence").directivity_dbi(31e9)
@@ -283,8 +284,55 @@ def test_results_of_a_run_its_exports_and_their_uploads_agree(station, tmp_path)
         line for line in shown.figures[0]["data"] if line["name"].partition(",")[0] == "Realised gain"
     )
     assert np.frombuffer(base64.b64decode(gain["y"]["bdata"]), "<f4") == pytest.approx(17, abs=0.01)
+    with zipfile.ZipFile(library.export(entry, settings, "tables", ".csv", frequency=31e9)) as packed:
+        assert packed.read("cuts.csv").splitlines()[1].startswith(b"31,")
     with pytest.raises(InputError, match=r"^junk\.csv"):
         library.add({"junk.csv": b"nothing\n"})
+
+
+def test_an_upload_is_read_again_with_other_options_and_a_probe_pattern_is_taken(station, tmp_path):
+    rows = "".join(f"{x},{y},1,0\n" for x in range(-8, 9, 4) for y in range(-8, 9, 4))
+    library, files = Library(station.lab, tmp_path), {"lab.csv": f"x,y,re,im\n{rows}".encode()}
+    texts = {"length_unit": "mm", "distance": "50", "frequencies": "30", "polarisation": "y", "axes": ""}
+    first = library.add(files, texts)
+    again = library.add(library.files_of(first), {**first.reading, "distance": "130"}, replacing=first)
+    assert library.uploads == [again]
+    assert again.content.poses.position[:, 2] == pytest.approx(0.13)
+    with pytest.raises(InputError, match="no longer kept"):
+        library.files_of(first)
+
+    write_pattern(
+        sim.aperture(0.007, 0.0035, 30e9).pattern(30e9), tmp_path / "mine.csv", *np.radians([10, 20])
+    )
+    name = library.add_probe({"mine.csv": (tmp_path / "mine.csv").read_bytes()})
+    typed = {key: field.default for key, field in results.SETTINGS.items()} | {"probe": name}
+    settings = results.read_settings(typed, "ideal", library.probes)
+    assert settings.probe.name == "mine.csv"
+    patterns = library.pattern(again, settings, None), transform(again.content, probe=tmp_path / "mine.csv")
+    assert patterns[0].directivity_dbi() == patterns[1].directivity_dbi()
+    assert patterns[0].directivity_dbi() != library.pattern(again, Settings(), None).directivity_dbi()
+    with pytest.raises(BadFields, match="probe"):
+        results.read_settings(typed | {"probe": str(tmp_path / "mine.csv")}, "ideal", library.probes)
+
+
+@pytest.mark.parametrize(
+    ("text", "read"),
+    [
+        ("100,5", None),
+        ("30,5, 20", None),
+        ("100.5", 100.5),
+        ("100, 5", (100, 5)),
+        ("32,22,43", (32, 22, 43)),
+        ("1.5,2", (1.5, 2)),
+    ],
+)
+def test_a_comma_that_may_be_a_decimal_one_is_refused(text, read):
+    field = Field("size", "Size", counts=(1, 2, 3))
+    if read is None:
+        with pytest.raises(InputError, match=r"Write \d+\.5 with a point"):
+            field.read(text)
+    else:
+        assert field.read(text) == read
 
 
 def test_a_one_port_scan_is_uploaded_with_its_empty_trace(station, reference, tmp_path):
