@@ -206,7 +206,7 @@ def _summarise(folder: Path) -> Run:
     samples, status, reason = 0, "running", ""
     for name, doc in documents:
         if name == "descriptor" and doc.get("name", "primary") == "primary":
-            traces[doc["uid"]] = 1 + any(key.endswith("_second_trace") for key in doc["data_keys"])
+            traces[doc["uid"]] = 1 + any(key.endswith("_second_trace") for key in doc.get("data_keys", ()))
         elif name == "event":
             samples += traces.get(doc["descriptor"], 0)
         elif name == "stop":
