@@ -43,6 +43,9 @@ class ProgressBar:
         self._counter(name, doc)
         if name == "stop":
             self.close()
+            if (counter := self._counter).total:
+                taken = clock(doc["time"] - self.start["time"])
+                say(f"Measured {counter.done:,}/{counter.total:,} points in {taken}")
         elif name == "start" or self._counter.done != before:
             self._advance()
 
