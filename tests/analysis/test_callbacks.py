@@ -1,6 +1,8 @@
 import threading
 import time
 
+import numpy as np
+
 from nearfar.analysis import transform
 from nearfar.analysis.stream import callbacks
 from nearfar.analysis.stream.callbacks import LiveFarField
@@ -60,11 +62,14 @@ def test_live_sources_are_gated_and_compensated_as_afterwards(bench, error_db):
     for document in lab.documents[:-30]:
         live(*document)
     assert seen.wait(60)
-    truth = lab.simulation.pattern(lab.vna.sweep.frequencies)
+    truth = lab.simulation.pattern(np.array([30.5e9]))
     assert live.result.pattern.method == "sources"
     assert error_db(live.result.pattern, truth, 20, 30.5e9) < -35
     for document in lab.documents[-30:]:
         live(*document)
     assert error_db(live.wait().pattern, transform(lab.builder().scan(), **live.settings), 60) < -200
-    ungated = transform(lab.builder().scan(), frequencies=30.5e9, self_calibration=False)
-    assert error_db(ungated, truth, 20, 30.5e9) > -25
+    # The echo matters. `sources` would show it too, but only after a long search for a box that explains it.
+    pair = (
+        transform(lab.builder().scan(), "equivalence", frequencies=30.5e9, gate=on) for on in (False, True)
+    )
+    assert error_db(*pair, 20) > -25

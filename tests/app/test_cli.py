@@ -172,10 +172,16 @@ def test_demo(cli, tmp_path, monkeypatch):
 
 def test_the_shell_scans_with_no_display(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
-    lines = "RE(planar_scan(vna, robot, size=0.02, distance=0.03))\nprint('rows', len(db[-1].table()))\n"
+    lines = (
+        "import sys; print('early', 'tiled' in sys.modules)\n"
+        "vna.sweep = Sweep(38e9, 40e9, 2)\n"
+        "RE(planar_scan(vna, robot, size=0.02, distance=0.03))\n"
+        "from databroker import Broker; print('rows', len(db[-1].table()), isinstance(db, Broker))\n"
+    )
     done = subprocess.run([*NEARFAR, "shell"], input=lines, capture_output=True, text=True, check=True)
     assert "RE(planar_scan(" in done.stdout
-    assert "rows 98" in done.stdout
+    assert "early False" in done.stdout
+    assert "rows 98 True" in done.stdout
     assert (tmp_path / "data" / "live.png").exists()
 
 
