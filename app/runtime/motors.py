@@ -1,6 +1,6 @@
 """From the axes of range.toml to ophyd motors."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from nearfar.analysis.core.errors import InputError
@@ -60,19 +60,28 @@ class Motors:
         return controller
 
 
-def home_controllers(motors: Iterable[Any], confirm: Callable[[str], bool]) -> None:
-    """Home each G-code controller of these motors in turn, if the user agrees."""
-    controllers = dict.fromkeys(motor.controller for motor in motors if isinstance(motor, GcodeMotor))
+def gcode_controllers(robot: Any) -> list[GcodeController]:
+    """Those of a positioner's motors, which are the ones that nearfar can home."""
+    driver = getattr(robot, "motors", None)
+    motors = [link.motor for link in driver.links] if driver else []
+    return list(dict.fromkeys(motor.controller for motor in motors if isinstance(motor, GcodeMotor)))
+
+
+def homing_question(controller: GcodeController) -> str:
+    if controller.homing:
+        return f"The axes of {controller} will run to their homing switches, on a path that is not checked. Is it clear?"
+    return (
+        f"The axes of {controller} will take their present positions as zero. Are they at their zero marks?"
+    )
+
+
+def home_controllers(controllers: Sequence[GcodeController], confirm: Callable[[str], bool]) -> None:
+    """Home each in turn, if the user agrees."""
     if not controllers:
         raise InputError(
             "only the axes of a GRBL or Marlin controller are homed from here, and this range has none"
         )
     for controller in controllers:
-        question = (
-            f"The axes of {controller} will run to their homing switches, on a path that is not checked. Is it clear?"
-            if controller.homing
-            else f"The axes of {controller} will take their present positions as zero. Are they at their zero marks?"
-        )
-        if not confirm(question):
+        if not confirm(homing_question(controller)):
             raise InputError("the homing was not confirmed; scripts pass `yes=True`")
         controller.home()

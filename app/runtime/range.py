@@ -22,7 +22,7 @@ from nearfar.runtime.devices import Devices
 from nearfar.runtime.engine import make_engine, pause_now
 from nearfar.runtime.logbook import Logbook
 from nearfar.runtime.metadata import MetadataFile
-from nearfar.runtime.motors import home_controllers
+from nearfar.runtime.motors import gcode_controllers, home_controllers
 from nearfar.runtime.stored_scans import keep_result, open_store, read_calibration, read_run, scan_documents
 from nearfar.store.logfile import LogFile
 from nearfar.store.store import Ref
@@ -63,6 +63,9 @@ class Range:
             history=lambda start: scan_documents(self.store, start["resumes"], start["uid"])
         )
         self.live.listen(self._keep)
+        self._homing: list[
+            Any
+        ] = []  # the controllers that are being homed, which no move of the robot's covers
         self._plot = None
         if plots:
             from nearfar.analysis.plots import LivePlot
@@ -212,16 +215,20 @@ class Range:
 
     def stop(self) -> None:
         """Halt the arm and pause any plan, from any thread. Then `RE.resume()` or `RE.abort()`."""
+        for controller in self._homing:
+            controller.halt()
         pause_now(self.RE, self.robot)
 
     def home_axes(self) -> None:
-        """Home the axes of each GRBL or Marlin controller, after asking. Ctrl-C halts them.
+        """Home the axes of each GRBL or Marlin controller, after asking. Ctrl-C or `stop` halts them.
 
         Axes with `homing = false` do not move: they count from where they stand.
         """
-        driver = getattr(self.robot, "motors", None)
-        links = driver.links if driver else []
-        home_controllers([link.motor for link in links], self.robot.confirm or (lambda question: False))
+        self._homing = gcode_controllers(self.robot)
+        try:
+            home_controllers(self._homing, self.robot.confirm or (lambda question: False))
+        finally:
+            self._homing = []
         self.logbook.write("the axes were homed")
 
     def save_metadata(self) -> None:

@@ -1,4 +1,4 @@
-"""The Robot tab's controls for a machine's named axes: jogging, going to values, and finding the zeros."""
+"""The Robot tab's controls for a machine's named axes: jogging, going to values, homing, and finding the zeros."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,6 +6,7 @@ from typing import Any
 
 from nicegui import ui
 
+from nearfar.runtime.motors import gcode_controllers, homing_question
 from nearfar.web.fields import Field, choice
 from nearfar.web.pendant import Pendant
 from nearfar.web.station import Station
@@ -18,7 +19,10 @@ class AxisControls:
     """Each `build_` method adds to the panel that is open. `movers` are the buttons that need an idle range."""
 
     def __init__(self, station: Station, pendant: Pendant, clear_cell: ClearCellDialog) -> None:
-        self._pendant, self._clear_cell = pendant, clear_cell
+        self._station, self._pendant, self._clear_cell = station, pendant, clear_cell
+        self.home: ui.button | None = (
+            None  # it needs no reading of the axes, which gives none before the homing
+        )
         axes = station.lab.robot.machine.axes
         self._axes = [joint for joint in axes if not joint.by_hand]
         self._by_hand = len(self._axes) < len(axes)
@@ -51,6 +55,24 @@ class AxisControls:
                     "It is there", lambda: self._pendant.turned(float(self._hand.read()["angle"]))
                 )
                 self.movers.append(turned)
+
+    def build_homing(self) -> None:
+        """Only for axes that nearfar can home. It asks every time, since the path is not checked."""
+        if not (controllers := gcode_controllers(self._station.lab.robot)):
+            return
+
+        async def home() -> None:
+            if await dialog:
+                await self._clear_cell.then(self._station.home)
+
+        # Seamless, because a backdrop would cover Stop.
+        with ui.dialog().props("seamless") as dialog, ui.card().classes("w-96"):
+            for controller in controllers:
+                ui.label(homing_question(controller)).classes("warning prose")
+            with box("line self-end"):
+                button("Cancel", lambda: dialog.submit(False))
+                button("Yes, home them", lambda: dialog.submit(True), main=True)
+        self.home = button("Home the axes", home, "home")
 
     def build_zeros(self) -> None:
         ui.label("Bring the axes to where you know their true values, and type those.").classes("faint prose")

@@ -37,7 +37,7 @@ class RobotView:
             AxisControls(station, pendant, clear_cell),
             station.lab.config.positioner.has_arm,
         )
-        self._movers = axes.movers
+        self._axes, self._movers = axes, axes.movers
         with box("view", "grid-template-columns: 420px 1fr 330px"):
             with box("stack scroll"):
                 with panel("Probe, in the range frame"):
@@ -68,6 +68,7 @@ class RobotView:
                         self._build_alignment()
                 if machine.axes:
                     with panel("Zeros", "flex-none" if self._has_arm else "grow scroll"):
+                        axes.build_homing()
                         axes.build_zeros()
 
     def _build_target(self) -> None:
@@ -100,6 +101,8 @@ class RobotView:
         station, pose = self._station, self._pendant.pose
         for control in self._movers:
             control.set_enabled(station.phase == "idle" and pose is not None)
+        if self._axes.home:
+            self._axes.home.set_enabled(station.phase == "idle")
         self._calibration.refresh()
         state = station.state
         position = [] if pose is None else pose.position[0] / MM

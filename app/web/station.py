@@ -198,6 +198,17 @@ class Station:
 
         self._begin("moving", move)
 
+    def home(self) -> None:
+        """Home the axes of the G-code controllers, on a path that is not checked."""
+
+        def home() -> str:
+            if self._halted.is_set():
+                return "Stopped before the homing began."
+            self.lab.home_axes()
+            return "The axes are homed."
+
+        self._begin("moving", home)
+
     def check(self) -> None:
         """Identify the instruments and take one sweep, without moving."""
 

@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,6 +19,7 @@ from nearfar.config.loading import write_changed
 from nearfar.devices.emulators import VNAEmulator
 from nearfar.plans import pose_scan
 from nearfar.runtime.simulation import build_simulation
+from nearfar.web.station import Station
 
 RANGE = """
 [vna]
@@ -193,3 +194,23 @@ def test_emulate_serves_the_axes_of_a_range(cli, tmp_path, monkeypatch, no_index
 
     monkeypatch.setattr("nearfar.cli.emulate.time", SimpleNamespace(sleep=in_another_terminal))
     assert cli("emulate --fast --axes marlin -o", tmp_path / "e.toml").status == 0
+
+
+@pytest.mark.parametrize(("driver", "kind"), [("grbl", "gantry")])
+def test_the_page_homes_the_axes_and_its_stop_halts_the_homing(rig, driver):
+    with nearfar.open_range() as lab, closing(Station(lab)) as station:
+        with pytest.raises(InputError, match="cell is clear"):
+            station.home()
+        station.cleared = True
+        rig.emulator.home["X"] -= 1e5  # so far that only Stop ends it
+        station.home()
+        until(lambda: rig.emulator.moving)
+        station.stop()
+        until(lambda: station.phase == "idle")
+        assert station.failed and "homing" in station.message
+        assert not rig.emulator.moving
+        rig.emulator.home["X"] += 1e5
+        station.home()
+        until(lambda: station.phase == "idle")
+        assert station.message == "The axes are homed."
+        assert station.state is not None
