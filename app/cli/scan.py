@@ -45,7 +45,7 @@ class Common:
         bool | None,
         option(
             "--check-poses/--no-check-poses",
-            help="Add poses that reveal the range's errors, and returns. Default: on a real positioner.",
+            help="Add poses that reveal the range's errors and drift. Default: only on a real positioner.",
         ),
     ] = None
     fly: Annotated[

@@ -111,7 +111,7 @@ def _shortcomings(frequencies: Real, rows: list[Details]) -> Iterator[Finding]:
     if len(crowded := frequencies[[not row["overdetermined"] for row in rows]]):
         text = (
             f"at {in_ghz(crowded)} the fit needs nearly as many unknowns as there are "
-            "samples, so little checks it: measure more poses"
+            "samples, so it can hardly be checked: measure more poses"
         )
         yield Finding("underdetermined", text)
 
