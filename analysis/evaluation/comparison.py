@@ -39,6 +39,7 @@ def compare(a: Pattern, b: Pattern) -> dict[str, Any]:
         Ready for JSON: "warnings", "findings", and under "frequencies" a row for each, with
         "max_error_db", "rms_error_db", c as "scale_db" and "phase_deg", and the differences (A less B) of
         directivity, pointing and beamwidth. Each key ends in its unit. Beamwidths are in A's planes.
+        A figure that one of them lacks, such as the directivity of one cut, is None.
 
     Examples
     --------
@@ -82,7 +83,7 @@ def common_fields(a: Pattern, b: Pattern, frequency: float) -> tuple[Complex, Co
     sources = [pattern.sources[pattern.index(frequency)] for pattern in (a, b)]
     if tables := [source for source in sources if isinstance(source, Table)]:
         # At the nodes of the coarser table, so that its interpolation does not count as an error.
-        coarse = max(tables, key=lambda table: table.solid_angles.mean())
+        coarse = max(tables, key=lambda table: (table.is_sparse, table.solid_angles.mean()))
         directions, weights = coarse.directions, coarse.solid_angles
     else:
         azimuth = np.radians(np.arange(360))
@@ -94,6 +95,10 @@ def common_fields(a: Pattern, b: Pattern, frequency: float) -> tuple[Complex, Co
     if not (fields[0].any() and fields[1].any()):
         raise InputError("the two have no valid direction in common in which they radiate")
     return fields[0], fields[1], np.broadcast_to(weights, valid.shape)[valid]
+
+
+def _is_sparse(pattern: Pattern) -> bool:
+    return isinstance(source := pattern.sources[0], Table) and source.is_sparse
 
 
 def fitted_factor(a: Complex, b: Complex, weights: Real) -> complex:
@@ -121,6 +126,14 @@ def _row(a: Pattern, b: Pattern, frequency: float, of_b: float, found: list[Find
     peaks, beams = (a.peak(frequency), b.peak(of_b)), (a.beam(frequency), b.beam(of_b))
     apart = 2 * np.arcsin(min(1.0, float(np.linalg.norm(peaks[0].direction - peaks[1].direction)) / 2))
     levels = a.directivity_dbi(frequency), b.directivity_dbi(of_b)
+    of_a, of_reference, difference = (
+        dbi if np.isfinite(dbi) else None for dbi in (*levels, levels[0] - levels[1])
+    )
+    # The top of a cut is not the beam's, unless the beam lies on that cut.
+    off_cuts = any(
+        _is_sparse(one) and not one.region.contains(other.direction)
+        for one, other in ((a, peaks[1]), (b, peaks[0]))
+    )
     row = {
         "freq_ghz": round(frequency / GHZ, 9),
         "max_error_db": worst,
@@ -128,11 +141,11 @@ def _row(a: Pattern, b: Pattern, frequency: float, of_b: float, found: list[Find
         "max_magnitude_error_db": worst_size,
         "scale_db": float(db20(factor)),
         "phase_deg": float(np.angle(factor, deg=True)),
-        "solid_angle_sr": float(weights.sum()),
-        "directivity_a_dbi": levels[0],
-        "directivity_b_dbi": levels[1],
-        "directivity_difference_db": levels[0] - levels[1],
-        "pointing_difference_deg": float(np.degrees(apart)),
+        "solid_angle_sr": None if _is_sparse(a) or _is_sparse(b) else float(weights.sum()),
+        "directivity_a_dbi": of_a,
+        "directivity_b_dbi": of_reference,
+        "directivity_difference_db": difference,
+        "pointing_difference_deg": None if off_cuts else float(np.degrees(apart)),
     }
     widths: dict[str, float | None] = {}
     for plane in ("horizontal", "vertical"):

@@ -7,7 +7,7 @@ import warnings
 from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import TextIO
@@ -25,6 +25,8 @@ LONGEST_HEAD = 2**26  # characters in those lines and the notes
 WORTH_PANDAS = 30e6  # bytes; tuned: it parses three times as fast as NumPy, but is slow to import
 LONGEST_HEADER = 2000  # characters
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+PREFIXES = {"": 1.0, "meg": 1e6, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9}  # of volts
+UNIT = re.compile(r"[cmu]?m|[kmgt]?hz|deg|rad|db\w*|(?P<prefix>meg|[kmun]?)v(_m)?")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|N[VB]$|#|[A-Z/0]+[!?])")  # not a comment, but a lost value
 NOTE = re.compile(r"#\s*+([\w ]++)\s*+:\s*(.*)")
 
@@ -110,6 +112,12 @@ def split(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
+def split_header(line: str, delimiter: str) -> list[str]:
+    """As `split`, but not inside brackets: 'S(2,1)' is one name."""
+    hidden = re.sub(r'\([^()"]*\)|\[[^][\"]*\]', lambda found: found[0].replace(delimiter, "\x1f"), line)
+    return [cell.replace("\x1f", delimiter) for cell in split(hidden, delimiter)]
+
+
 def column_name(cell: str) -> str:
     """'X (mm)' and 'x_mm' are the same name."""
     return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
@@ -117,13 +125,17 @@ def column_name(cell: str) -> str:
 
 @dataclass(frozen=True)
 class TextTable:
-    """Where a table starts in its file, and the `# key: value` notes above it."""
+    """Where a table starts in its file, and the `# key: value` notes above it.
+
+    `header_line` is that of the row of units, if there is one, and `scales` are the prefixes that it gives.
+    """
 
     path: Path
     header_line: int
     delimiter: str | None
     names: list[str]
     notes: dict[str, str]
+    scales: dict[str, float] = field(default_factory=dict)
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Line number and cells of each row of data."""
@@ -153,7 +165,7 @@ class TextTable:
             raise InputError(
                 f"{self.place(row)}: {names[column]} is {data[row, column]}, not a finite number"
             )
-        return data
+        return data * [self.scales.get(name, 1.0) for name in names] if self.scales else data
 
     def _read_plain(self, columns: list[int]) -> Real | None:
         with open_text(self.path) as file, warnings.catch_warnings(action="ignore"):
@@ -193,6 +205,10 @@ class TextTable:
 
 def find_table(path: Path, wanted: Sequence[str]) -> TextTable:
     """Find the header that names the wanted columns, below any title and notes."""
+    return _with_units(_header(path, wanted))
+
+
+def _header(path: Path, wanted: Sequence[str]) -> TextTable:
     notes: dict[str, str] = {}
     best, found = None, 0
     lines = first_lines(path)
@@ -214,10 +230,28 @@ def find_table(path: Path, wanted: Sequence[str]) -> TextTable:
     raise InputError(f"{path}, line {best.header_line}: no column {missing}; needed are {', '.join(wanted)}")
 
 
+def _with_units(table: TextTable) -> TextTable:
+    """Take a row of units under the header. It must agree with the unit that a column's name ends in."""
+    line_number, cells = next(table.rows(), (0, []))
+    spelt = (cell.replace("°", "deg").replace("µ", "u").replace("μ", "u") for cell in cells)
+    units = [re.sub(r"^(deg|rad)[a-z]+", r"\1", column_name(cell)) for cell in spelt]
+    named = any(map(UNIT.fullmatch, units)) or set(cells) == {"-"}
+    if not named or any(re.match(r"\d", unit) and unit != "1" for unit in units):
+        return table
+    scales = {}
+    for name, unit, cell in zip(table.names, units, cells, strict=False):
+        found, own = UNIT.fullmatch(unit), UNIT.fullmatch(name.rpartition("_")[2])
+        if found and not own and found["prefix"] is not None:
+            scales[name] = PREFIXES[found["prefix"]]
+        elif not own[0].startswith(unit) if own else found and name.startswith(("re", "im")):
+            raise InputError(f"{table.path}, line {line_number}: the column {name} cannot be in {cell!r}")
+    return replace(table, header_line=line_number, scales=scales)
+
+
 def table_with(path: Path, wanted: Sequence[str]) -> TextTable | None:
-    """As `find_table`, for a file that may hold something else."""
+    """The header and notes alone, of a file that may hold something else."""
     with suppress(InputError):
-        return find_table(path, wanted)
+        return _header(path, wanted)
     return None
 
 

@@ -12,6 +12,8 @@ from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.units import in_ghz
 from nearfar.analysis.formats.text import number, open_text
 
+INFORMATION = re.compile(r"(?ims)^[ \t]*\[begin[ _]information\].*?^[ \t]*\[end[ _]information\]")
+
 
 def is_touchstone(path: str | Path) -> bool:
     return bool(re.fullmatch(r"\.(s[1-9]\d?p|ts)", Path(path).suffix.lower())) and not Path(path).is_dir()
@@ -41,7 +43,9 @@ def read_touchstone(path: str | Path, parameter: str | None = None) -> tuple[Rea
     if not is_touchstone(path):
         raise InputError(f"{path} is not a Touchstone file: the name must end in .s1p, .s2p ... or .ts")
     with open_text(path) as file:
-        text = io.StringIO("".join(_plain(path, n, line) for n, line in enumerate(file, 1)))
+        # The parser does not know version 2's block of free text. Its lines stay, so that the count is right.
+        lines = INFORMATION.sub(lambda block: "\n" * block[0].count("\n"), file.read()).split("\n")
+    text = io.StringIO("".join(_plain(path, n, line) for n, line in enumerate(lines, 1)))
     text.name = path.name
     try:
         with warnings.catch_warnings(action="ignore"):

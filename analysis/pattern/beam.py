@@ -14,6 +14,7 @@ from nearfar.analysis.geometry.region import Region
 from nearfar.analysis.pattern.directivity import Peak, Radiator, degree, intensity, quadrature
 from nearfar.analysis.pattern.lobes import Top, highest_lobes
 from nearfar.analysis.pattern.polarisation import LINEAR, axial_ratio, co_cross
+from nearfar.analysis.pattern.tabulated import ON_CUT, Table
 
 # Chosen: samples along a cut to the narrowest lobe, and their widest spacing.
 PER_LOBE, WIDEST_STEP = 8, np.radians(0.5)
@@ -87,14 +88,23 @@ def measure_beam(source: Radiator, peak: Peak, region: Region, axes: Real, co: P
     edges, reached = half_power_points(source, peak, region, frame, np.pi / 2 * np.arange(4))
     figures: dict[str, float | None] = dict.fromkeys(("horizontal_width", "vertical_width", "side_lobe_db"))
     at_least = {}
+    cuts = source if isinstance(source, Table) and source.is_sparse else None
     for name, sides in (("horizontal_width", [0, 2]), ("vertical_width", [1, 3])):
         width = float(sum(edge.offset if (edge := edges[i]) else reached[i] for i in sides))
         if all(edges[i] for i in sides):
             figures[name] = width
-        elif width and (reached[sides] < _offsets(source)[-1]).any():
+        elif cuts and cuts.is_half_cuts and (halves := [edge.offset for i in sides if (edge := edges[i])]):
+            figures[name] = 2 * halves[0]  # if the beam is symmetric, as the file's finding says
+        elif width > (4 * ON_CUT if cuts else 0) and (reached[sides] < _offsets(source)[-1]).any():
             at_least[name] = width
 
-    lobe, cross = highest_lobes(powers, order, frame, region)
+    if cuts:  # off them, either level may be higher
+        nodes = cuts.directions.reshape(-1, 3)
+        crossed, found = powers(nodes)[1], cuts.side_lobe(peak, _offsets(source))
+        lobe = Top(found[0], found[1], cut=True) if found else None
+        cross = Top(float(crossed.max()), nodes[crossed.argmax()], cut=True)
+    else:
+        lobe, cross = highest_lobes(powers, order, frame, region)
     if lobe and (lobe.cut or _may_be_higher(lobe, source, peak, region)):
         at_least["side_lobe_db"] = float(db10(lobe.level))
     elif lobe:

@@ -13,6 +13,7 @@ from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.findings import to_json
 from nearfar.analysis.core.record import FORMAT
 from nearfar.analysis.core.units import GHZ
+from nearfar.analysis.pattern.level import FILE_LEVELS
 from nearfar.analysis.pattern.tabulated import Table
 
 if TYPE_CHECKING:
@@ -50,6 +51,11 @@ def arrays_of(
         "directivity_dbi": (AXES[:1], np.array([pattern.directivity_dbi(f) for f in frequencies])),
         "radiated_power": (AXES[:1], np.array([pattern.peak(f).power for f in frequencies])),
         "spoiled": (AXES[:1], np.isin(frequencies, pattern.spoiled)),
+        **{
+            key: (AXES[:1], np.array([row.get(key) for row in pattern.details], float))
+            for key in FILE_LEVELS
+            if any(row.get(key) is not None for row in pattern.details)
+        },
     }
 
 

@@ -15,4 +15,6 @@ class Details(TypedDict, total=False):
     outside_power: float  # `direct`: the estimated share of the power that passes outside the samples
     snr_db: float  # one-port: the wire's strongest echo over the noise
     dynamic_range_db: float  # one-port: that of the recovered field, which is half as many dB
-    stated_gain_dbi: float  # a solver's file: the peak gain for the power that it says was fed in
+    stated_gain_dbi: float | None  # a solver's file: the peak gain for the power that it says was fed in
+    stated_realised_gain_dbi: float  # the same, where that is the power before the mismatch
+    peak_level_db: float  # a file that gives no directivity and no gain: its highest level, on its own scale

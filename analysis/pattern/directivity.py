@@ -34,7 +34,10 @@ class Radiator(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Peak:
-    """The beam's direction, the radiation intensity there (W/sr), and the total radiated power (W)."""
+    """The beam's direction, the radiation intensity there (W/sr), and the total radiated power (W).
+
+    The power is NaN for a file with too few directions to give it, and then so is the directivity.
+    """
 
     direction: Real
     intensity: float
@@ -89,8 +92,11 @@ def climb(source: Radiator, starts: Real, step: float, axis: Real, reach: float)
 def find_peak(source: Radiator, axis: Real, reach: float) -> Peak:
     """Integrate the power within `reach` radians of `axis`, and find the peak between the samples.
 
-    A source that knows its radiated power better says so in an attribute, `power`.
+    A source that knows its radiated power better says so in an attribute, `power`, and one that is known
+    only along some cuts has its own `peak`.
     """
+    if isinstance(own := getattr(source, "peak", None), Peak):
+        return own
     order = degree(source)
     directions, solid_angle = quadrature(order, axis, reach)
     level = intensity(source.far_field(directions.reshape(-1, 3))).reshape(directions.shape[:2])

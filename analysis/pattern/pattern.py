@@ -275,7 +275,7 @@ class Pattern(WithFindings):
         Returns
         -------
         float
-            In dBi.
+            In dBi. It is NaN for a file that holds too few directions, such as one cut, and states no power.
         """
         return float(db10(self.peak(frequency).directivity))
 

@@ -82,10 +82,10 @@ def bearing(towards: Real) -> tuple[float, float]:
 
 def _row(pattern: "Pattern", frequency: float, found: Uncertainty | None) -> dict[str, Any]:
     peak, beam = pattern.peak(frequency), pattern.beam(frequency)
-    theta, phi = bearing(peak.direction)
+    (theta, phi), has_power = bearing(peak.direction), np.isfinite(peak.power)
     row: dict[str, Any] = {
         "freq_ghz": round(frequency / GHZ, 9),
-        "directivity_dbi": pattern.directivity_dbi(frequency),
+        "directivity_dbi": pattern.directivity_dbi(frequency) if has_power else None,
         "peak_theta_deg": theta,
         "peak_phi_deg": phi,
     }
@@ -94,7 +94,7 @@ def _row(pattern: "Pattern", frequency: float, found: Uncertainty | None) -> dic
         if key in BOUNDS:
             row[BOUNDS[key]] = (bound := beam.at_least.get(name)) and scale * bound
     row |= {
-        "radiated_power_w": peak.power if pattern.absolute else None,
+        "radiated_power_w": peak.power if pattern.absolute and has_power else None,
         **dict.fromkeys(("unreliable", "spoiled"), frequency in pattern.unreliable_frequencies),
         **(pattern.details[pattern.index(frequency)] if pattern.details else {}),
         **(found.summary(peak, beam.as_read) if found else {}),

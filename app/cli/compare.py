@@ -25,21 +25,33 @@ COLUMNS = {
 
 @dataclass(kw_only=True)
 class Pair(Analysis):
-    """The options describe the first of the two that is a scan. A second scan is transformed alike."""
+    """The options describe the first of the two that is not plainly a far field. A second scan is transformed alike."""
 
     source: Annotated[str, typer.Argument(metavar="A", help="A pattern file, a file of samples or a run.")]
     other: Annotated[str, typer.Argument(metavar="B", help="The reference: any of the same.")]
 
     def patterns(self) -> tuple[Pattern, Pattern]:
-        match is_pattern_file(self.source), is_pattern_file(self.other):
+        names = self.source, self.other
+        far = [is_pattern_file(name) for name in names]
+        described = far.index(False) if False in far else 0
+        far[described] = self.holds_far_field(names[described])
+
+        def read(side: int) -> Pattern:
+            if side != described:
+                return read_pattern(names[side], self.frequencies)
+            return (
+                replace(self, source=names[side]).pattern_file() if all(far) else self.far_field(names[side])
+            )
+
+        match far:
             case True, True:
-                return self.pattern_file(), read_pattern(self.other, self.frequencies)
+                return read(0), read(1)
             case False, True:
-                b = read_pattern(self.other, self.frequencies)
-                return _beside(self, b), b
+                return _beside(self, b := read(1)), b
+            case True, False if described == 1:
+                return (a := read(0)), _beside(replace(self, source=self.other), a)
             case True, False:
-                a = read_pattern(self.source, self.frequencies)
-                return a, _beside(replace(self, source=self.other), a)
+                return read(0), self.pattern(self.other)
         return self.pattern(), self.pattern(self.other)
 
 

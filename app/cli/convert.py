@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nearfar.analysis import InputError, write_pattern, write_scan
-from nearfar.analysis.formats.patterns import check_pattern_ending, is_pattern_file
+from nearfar.analysis.formats.patterns import check_pattern_ending
 from nearfar.analysis.formats.scans import check_scan_ending
 from nearfar.cli.options import option, protect, radians, with_options
 from nearfar.cli.output import say, warn
@@ -26,7 +26,7 @@ def convert(
 ) -> None:
     """Write a scan or a pattern in another format."""
     protect(output, *reading.paths(source))
-    if is_pattern_file(source):
+    if reading.holds_far_field(source):
         check_pattern_ending(output)
         pattern = reading.far_field(source)
         write_pattern(pattern, output, radians(theta_step), radians(phi_step))

@@ -1,5 +1,6 @@
 """`nearfar inspect`."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +11,7 @@ import typer
 from nearfar.analysis import InputError, Scan
 from nearfar.analysis.core.findings import reported, worded
 from nearfar.analysis.core.units import GHZ, MM, in_ghz, in_mm
-from nearfar.analysis.formats.patterns import is_pattern_file, read_pattern
+from nearfar.analysis.formats.patterns import options_unused, read_pattern
 from nearfar.analysis.formats.scans import examine
 from nearfar.cli.options import Json, check_ending, option, with_options
 from nearfar.cli.output import flag, print_json, print_summary, say, warn
@@ -28,8 +29,10 @@ def inspect(
 ) -> None:
     """Say what is understood of a file, and which options it still needs."""
     check_ending(save_options, ".toml", doing="save the options to")
-    if reading.options.distance is None and is_pattern_file(source):
-        summary = read_pattern(source, reading.frequencies).summary()
+    if reading.holds_far_field(source):
+        unused = options_unused(source, reading.options)
+        warn(*(f"`{name}=` does not apply to this far field, and is ignored" for name in sorted(unused)))
+        summary = read_pattern(source, **replace(reading.options, **dict.fromkeys(unused)).given()).summary()
         if not as_json:
             print(f"{source} holds a far field")
         print_summary({"kind": "far field", **summary}, as_json)

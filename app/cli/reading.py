@@ -12,6 +12,7 @@ import numpy as np
 import nearfar
 from nearfar.analysis import InputError, Pattern, ReadOptions, Scan, read_pattern, read_scan
 from nearfar.analysis.core.units import GHZ
+from nearfar.analysis.formats.patterns import is_pattern_file
 from nearfar.analysis.formats.scans.options import DECLARED, typed_options
 from nearfar.cli.options import band_of, declared_option, numbers, option
 from nearfar.cli.output import flag
@@ -76,11 +77,15 @@ class ReadFlags(DeclaredFlags):
         """Whether anything but --freq is given, which only a file of samples can take."""
         return bool(self.others or self.options.given().keys() - {"frequencies"})
 
+    def holds_far_field(self, source: str | Path) -> bool:
+        """Going by the file's content and by these options."""
+        return is_pattern_file(source, self.options)
+
     def far_field(self, source: str | Path, settings: Collection[str] = ()) -> Pattern:
-        """A pattern file. Any `settings` of a transform, and the options for samples, are refused."""
-        if self.describes_samples or settings:
+        """A pattern file. Any `settings` of a transform are refused."""
+        if self.others or settings:
             raise InputError(f"{source} is a far field: of the options for scans, only --freq applies")
-        return read_pattern(source, self.frequencies)
+        return read_pattern(source, **self.options.given())
 
     def read(self, source: str | Path) -> Scan:
         """A file or a run, at the frequencies of --freq."""

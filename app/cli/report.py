@@ -5,7 +5,6 @@ from typing import Annotated
 
 from nearfar.analysis.core.figure_options import FigureOptions
 from nearfar.analysis.formats.atomic import replacing
-from nearfar.analysis.formats.patterns import is_pattern_file
 from nearfar.analysis.report.content import report_html
 from nearfar.cli.figures import Reference, Tables, with_figure_options, write_results
 from nearfar.cli.options import Plots, check_ending, option
@@ -29,7 +28,7 @@ def report(
     """Write one HTML file with the set-up, figures, figures of merit, uncertainty and warnings."""
     check_ending(output, ".html", ".htm", doing="write a report to")
     truth, drawing = analysis.reference(reference), named(drawing, analysis.source, reference)
-    scan = None if is_pattern_file(analysis.source) else analysis.scan
+    scan = None if analysis.holds_far_field(analysis.source) else analysis.scan
     pattern = analysis.pattern_file() if scan is None else analysis.pattern()
     name, stem = Path(analysis.source).name, Path(analysis.source).stem
     if scan is not None and is_run(analysis.source):

@@ -9,7 +9,7 @@ import typer
 import nearfar
 from nearfar.analysis import InputError, write_pattern
 from nearfar.analysis.core.figure_options import FigureOptions
-from nearfar.analysis.formats.patterns import check_pattern_ending, is_pattern_file
+from nearfar.analysis.formats.patterns import check_pattern_ending
 from nearfar.cli.figures import Reference, Tables, with_figure_options, write_results
 from nearfar.cli.options import Budget, Json, Plots, option, protect
 from nearfar.cli.output import print_budget, print_summary, say
@@ -41,7 +41,7 @@ def transform(
         raise InputError(
             "--reference is drawn in the figures: give --plots DIR too, or use `nearfar compare`"
         )
-    if is_pattern_file(analysis.source):
+    if analysis.holds_far_field(analysis.source):
         raise InputError(
             f"{analysis.source} is a far field already: use `nearfar report`, `compare` or `convert`"
         )

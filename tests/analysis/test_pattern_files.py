@@ -203,7 +203,7 @@ def test_files_as_people_save_them(ending, files, tmp_path):
 
     def numeric(change):
         rows = (
-            change(line.split()) if line.strip()[:1].lstrip("-").isdigit() else line
+            change(line.split()) if line.strip().removeprefix("-")[:1].isdigit() else line
             for line in text.split("\n")
         )
         return "\n".join(rows).encode()

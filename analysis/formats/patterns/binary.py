@@ -1,8 +1,9 @@
 """nearfar's own patterns as MATLAB and netCDF files. Both hold the same arrays and facts."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from nearfar.analysis.formats.patterns.contents import Contents, Samples
 from nearfar.analysis.formats.patterns.grids import Steps
 from nearfar.analysis.formats.tables import check_version, take_aut
 from nearfar.analysis.pattern.dataset import AXES, FIELDS, MOST_VALUES, arrays_of, dataset, notes_of
+from nearfar.analysis.pattern.details import Details
+from nearfar.analysis.pattern.level import FILE_LEVELS
 from nearfar.analysis.pattern.pattern import Pattern
 
 ENDINGS = (".mat", ".nc", ".h5", ".hdf5")
@@ -95,6 +98,10 @@ def _contents(path: Path, arrays: dict[str, Any], notes: dict[str, str]) -> Cont
         Samples(f * GHZ, theta, phi, values.reshape(len(theta), 2), valid, power)
         for f, values, power in zip(frequencies.tolist(), fields, powers.tolist(), strict=True)
     ]
+    levels = {key: np.ravel(arrays[key]).tolist() for key in FILE_LEVELS if key in arrays}
+    for i, part in enumerate(parts):
+        known = {key: float(values[i]) for key, values in levels.items() if np.isfinite(values[i])}
+        parts[i] = replace(part, levels=cast(Details, known))
     facts = {
         "aut": take_aut(notes),
         "absolute": notes["field_unit"] == "V",

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from nearfar.analysis.core.arrays import Complex, Index, Mask, Real
 from nearfar.analysis.core.errors import InputError
-from nearfar.analysis.core.findings import Finding
+from nearfar.analysis.core.findings import Finding, as_findings
 from nearfar.analysis.core.frames import direction, spherical_basis
 from nearfar.analysis.core.scan import nearest_frequency
-from nearfar.analysis.core.units import GHZ, db10, db20, in_ghz
+from nearfar.analysis.core.units import ETA, GHZ, db10, db20, in_ghz
 from nearfar.analysis.formats.patterns.lines import LARGEST_NUMBER, NUMBER, frequency_in
 from nearfar.analysis.formats.text import naming, number
 from nearfar.analysis.pattern.details import Details
@@ -27,6 +27,8 @@ COARSE_DB = -45.0  # of the peak; chosen, below the error of a good scan
 BAND = (1e3, 1e16)  # Hz; chosen: a frequency outside it has the wrong unit
 MAX_POWER_RATIO = 2  # between the stated power and the field's own; chosen
 EFFICIENCIES = (0.3, 1.1)  # radiated over fed power, at which a level is believed to be a gain; chosen
+NORMALISED_DB = 0.005  # chosen, for rounding: a stated level that peaks this near to 0 dB has been normalised
+LEAST_CAP = np.radians(80)  # chosen: a hemisphere, less a last step where a model's field is zero
 MAX_SPREAD = 0.05  # of the peak, between rows for one direction; chosen, far above any rounding
 
 
@@ -35,7 +37,9 @@ class Samples:
     """E_theta and E_phi (M, 2) at M angles in degrees, as a file lists them.
 
     The unit vectors carry on through a pole: at a negative theta they are opposite to those at phi + 180.
-    `radiated` is the stated power in watts, and `fed` the power to which the stated gain refers.
+    `radiated` is the stated power in watts, and `fed` the power to which the stated gain refers, which may
+    be a `realised` one. Values that were resampled come with the file's own `peak` intensity, and those of
+    nearfar's own files with the `levels` that were found before.
     """
 
     frequency: float | None
@@ -45,6 +49,18 @@ class Samples:
     valid: Mask | bool = True
     radiated: float | None = None
     fed: float | None = None
+    realised: bool = False
+    peak: float | None = None
+    levels: Details = field(default_factory=Details)
+
+    def stating(self, what: str, levels_db: Real) -> Self:
+        """With the power that a column of "directivity", "gain" or "realised" gain implies: P = 4 pi U / G."""
+        with np.errstate(all="ignore"):
+            watts = (abs(self.values) ** 2).sum(axis=1) / (2 * ETA)
+        power = float(4 * np.pi * watts.max() / 10 ** (levels_db[watts.argmax()].clip(-300, 300) / 10))
+        if what == "directivity":
+            return replace(self, radiated=power)
+        return replace(self, fed=power, realised=what == "realised")
 
     @property
     def directions(self) -> Real:
@@ -66,7 +82,11 @@ class Modes:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """A part for each frequency. `facts` are keywords of Pattern, and `axis` is the valid region's."""
+    """A part for each frequency. `facts` are keywords of Pattern, and `axis` is the valid region's.
+
+    `unit` is the volts that a 1 in the file stands for. With `assumed_feed`, the power fed in is a program's
+    habit, which the file does not state.
+    """
 
     path: Path
     kind: str
@@ -74,6 +94,8 @@ class Contents:
     warnings: tuple[str, ...] = ()
     facts: dict[str, Any] = field(default_factory=dict)
     axis: Real | None = None
+    unit: float = 1.0
+    assumed_feed: bool = False
 
     @property
     def frequencies(self) -> Real:
@@ -118,8 +140,12 @@ class Contents:
         return replace(self, parts=parts, warnings=found)
 
     def pattern(self) -> Pattern:
-        with naming(self.path), np.errstate(all="ignore"):
-            made = self._from_modes() if isinstance(self.parts[0], Modes) else self._from_samples()
+        try:
+            with naming(self.path), np.errstate(all="ignore"):
+                made = self._from_modes() if isinstance(self.parts[0], Modes) else self._from_samples()
+        except InputError as fault:  # a row that was skipped may be the cause
+            skipped = [found for found in as_findings(self.warnings) if found.code == "left-out"]
+            raise InputError("; ".join([str(fault), *skipped])) from None
         return replace(made, method=self.kind, warnings=(*self.warnings, *made.warnings), **self.facts)
 
     def _from_modes(self) -> Pattern:
@@ -130,7 +156,9 @@ class Contents:
         ]
         pattern = Pattern(waves)
         gains = [
-            _stated_gain(pattern.peak(part.frequency).intensity, part.fed) if part.fed else Details()
+            Details(stated_gain_dbi=_dbi(pattern.peak(part.frequency).intensity, part.fed))
+            if part.fed
+            else Details()
             for part in self.parts
         ]
         return replace(pattern, details=gains)
@@ -145,31 +173,23 @@ class Contents:
         found = [Finding("file-inconsistent", text)] if any(disagree) else []
         if not all(np.array_equal(t.theta, first.theta) and np.array_equal(t.phi, first.phi) for t in tables):
             raise InputError("every frequency needs the same directions")
-        lacks = _shortfall(first)
-        for i, (part, table) in enumerate(zip(parts, tables, strict=True)):
-            power, summed = part.radiated, table.summed_power
-            highest = np.inf if lacks else MAX_POWER_RATIO * summed
-            if power and not summed / MAX_POWER_RATIO < power < highest:
-                text = f"the power that {name} states does not fit its field, and is ignored"
-                found.append(Finding("file-inconsistent", text))
-                power = None
-            if lacks and not power:
-                # A level on an arbitrary scale must not pass for a gain.
-                power = (
-                    part.fed if part.fed and EFFICIENCIES[0] < summed / part.fed < EFFICIENCIES[1] else None
-                )
-                meaning = "is the stated gain" if power else "counts only the power that it shows"
-                text = f"{name} holds only {lacks}, so its directivity {meaning}"
-                found.append(Finding("part-sphere", text))
-            tables[i] = replace(table, power=power)
         # Formats that need the whole sphere have zeros where nothing is known.
         lit = np.any([table.values.any(axis=-1) for table in tables], axis=0)
         rows = max(int(np.flatnonzero(lit.any(axis=1))[-1]) + 1, 2) if lit.any() else 2
         rows = rows if rows < len(lit) - 1 else len(lit)
+        lacks = _shortfall(first)
         tables = [replace(table, theta=table.theta[:rows], values=table.values[:rows]) for table in tables]
         for table in tables:
             if not intensity(table.values).any():
                 raise InputError(f"the field is zero at {in_ghz(table.frequency)}")
+        details = []
+        for i, (part, table) in enumerate(zip(parts, tables, strict=True)):
+            power, levels = self._levels(part, table, lacks, found)
+            tables[i] = replace(table, power=power)
+            details.append(levels)
+        if tables[0].is_half_cuts:
+            text = f"{name} holds half of each cut, so its beamwidths hold only if the beam is symmetric"
+            found.append(Finding("half-cuts", text))
         region = Tabulated.of(tables[0], np.all(marks, axis=0)[:rows], self.axis)
         if (ripple := db20(max(table.unresolved(region.marked) for table in tables))) > COARSE_DB:
             text = (
@@ -177,20 +197,82 @@ class Contents:
             )
             found.append(Finding("coarse-table", f"{text} relative to the peak", error_db=ripple))
         reach = np.arccos((tables[0].directions[lit[:rows]] @ region.axis).min().clip(-1, 1))
-        gains = [_stated_gain(intensity(t.values).max(), p.fed) for t, p in zip(tables, parts, strict=True)]
         reach = tables[0].span[1] if region.axis[2] == 1 else float(reach)
-        return Pattern(tables, region=region, reach=reach, warnings=tuple(found), details=gains)
+        return Pattern(tables, region=region, reach=reach, warnings=tuple(found), details=details)
+
+    def _levels(
+        self, part: Samples, table: Table, lacks: str, found: list[Finding]
+    ) -> tuple[float | None, Details]:
+        """The table's `power`, and the levels that the file states. Only what it holds is ever integrated."""
+        name, peak, summed = (
+            self.path.name,
+            part.peak or float(intensity(table.values).max()),
+            table.summed_power,
+        )
+        too_few = table.is_sparse or table.span[1] - table.span[0] < LEAST_CAP or part.peak is not None
+        lacks = lacks or (_shortfall(table) or "a part of the sphere" if too_few else "")
+        radiated, fed = (
+            power if power and 1e-99 < power < np.inf else None for power in (part.radiated, part.fed)
+        )
+        if radiated and _dbi(peak, radiated) < NORMALISED_DB:  # no antenna's directivity is under 1
+            radiated = None
+        # A sum over a few cuts says nothing of the power, and one over a cap is its least.
+        least, most = 0 if table.is_sparse or part.peak else summed, np.inf if lacks else summed
+        if radiated and not least / MAX_POWER_RATIO < radiated < most * MAX_POWER_RATIO:
+            text = f"the power that {name} states does not fit its field, and is ignored"
+            found.append(Finding("file-inconsistent", text))
+            radiated = None
+        # A level that is normalised, or on an arbitrary scale, must not pass for a gain.
+        if fed and self.assumed_feed and not least / EFFICIENCIES[1] < fed < most / EFFICIENCIES[0]:
+            fed = None
+        levels = part.levels.copy()
+        if fed and abs(gain := _dbi(peak, fed)) > NORMALISED_DB:
+            levels |= (
+                Details(stated_gain_dbi=None, stated_realised_gain_dbi=gain)
+                if part.realised
+                else Details(stated_gain_dbi=gain)
+            )
+        if not lacks or (radiated and not table.is_sparse):
+            return radiated, levels
+        if radiated:
+            meaning = "its directivity is the highest that it states there"
+        elif levels or too_few:
+            levels = levels or Details(peak_level_db=float(db10(2 * ETA * peak / self.unit**2)))
+            meaning = "it gives no directivity, only its own highest level"
+            if self.assumed_feed and "stated_gain_dbi" in levels:
+                meaning += ", which is the gain if it is scaled to 4 pi watts as TICRA's files are"
+            radiated = np.nan
+        else:
+            meaning = "its directivity counts only the power that it shows"
+        found.append(Finding("part-sphere", f"{name} holds only {lacks}, so {meaning}"))
+        return radiated, levels
 
 
-def _stated_gain(peak: float, fed: float | None) -> Details:
-    return {"stated_gain_dbi": float(db10(4 * np.pi * peak / fed))} if fed and 1e-99 < fed < np.inf else {}
+def largest_request(
+    path: Path, requests: dict[str, list[Samples]]
+) -> tuple[list[Samples], tuple[Finding, ...]]:
+    """Of a solver's requests by name, the one with the most directions, and a finding if there was a choice."""
+    name = max(requests, key=lambda name: len(requests[name][0].theta))
+    text = f"{path.name} holds {len(requests)} requests: using {name!r}, which has the most directions"
+    return requests[name], (Finding("file-choice", text),) if len(requests) > 1 else ()
+
+
+def _dbi(peak: float, power: float) -> float:
+    """From the intensity in W/sr and the power in watts."""
+    return float(db10(4 * np.pi * peak / power))
 
 
 def _shortfall(table: Table) -> str:
     """What the table holds, in words, if that is less than the whole sphere."""
     low, high = np.degrees(table.span)
     words = [] if table.span == (0, np.pi) else [f"theta from {low:.4g} to {high:.4g} degrees"]
-    if table.gaps.max() > WIDEST_GAP:
+    if table.is_cones:
+        words = [f"theta = {', '.join(f'{angle:.4g}' for angle in np.degrees(table.theta))} degrees"]
+    elif (widest := np.diff(table.theta).max()) > WIDEST_GAP:
+        words.append(f"cones up to {np.degrees(widest):.4g} degrees apart")
+    if len(planes := np.unique(np.degrees(table.phi).round(3) % 180)) == 1:
+        words.append(f"one cut, at phi = {planes[0]:.4g} degrees")
+    elif table.gaps.max() > WIDEST_GAP:
         words.append(f"cuts up to {np.degrees(table.gaps.max()):.4g} degrees apart in phi")
     return ", in ".join(words)
 
@@ -212,8 +294,8 @@ def _gridded(part: Samples) -> tuple[Table, Mask, bool]:
     turned = (part.phi + 180 * (signed < 0) * (folded % 180 > 0)) % 360
     (theta, ring), (phi, cut) = _distinct(folded), _distinct(np.where(turned > 360 - SAME_ANGLE, 0, turned))
     poles, shape = theta % 180 == 0, (len(theta), len(phi))
-    if len(theta) < 2 or poles.all():
-        raise InputError("a pattern needs two values of theta or more, not both on the axis")
+    if poles.all() or len(theta) * len(phi) < 2:
+        raise InputError("a pattern needs two directions or more, and not only those on the axis")
     if len(theta) * len(phi) > min(LARGEST_GRID, 4 * len(folded)):
         raise InputError("the directions do not lie on a grid of theta and phi")
     vectors, values, count = part.vectors, np.zeros((*shape, 3), complex), np.zeros(shape)

@@ -9,13 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from nearfar.analysis.core.arrays import Complex, Real
+from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.units import ETA, GHZ, db10
+from nearfar.analysis.formats.patterns.components import from_circular, from_ludwig3
 from nearfar.analysis.formats.patterns.contents import Contents, Samples
 from nearfar.analysis.formats.patterns.grids import Steps
 from nearfar.analysis.formats.patterns.lines import Lines, as_text, frequency_in, pairs, reading, write_text
 from nearfar.analysis.pattern.pattern import Pattern
 
 VOLTS = np.sqrt(2 * ETA)  # derived: the intensity in W/sr is |r E|^2 / (2 eta)
+FED = 4 * np.pi  # watts; cited: TICRA's own
+NO_THIRD = 1e-5  # of the peak; chosen: above rounding, and below the radial part of any near field
 SPHERICAL, CIRCULAR, LUDWIG3 = 1, 2, 3
 POLAR, CONICAL = 1, 2
 # In the title of our own files, whose level is as measured and so not a gain.
@@ -35,38 +39,54 @@ def read(path: Path) -> Contents:
     parts = []
     for frequency, cuts in sets:
         theta, phi, values = map(np.concatenate, zip(*cuts.values(), strict=True))
-        parts.append(Samples(frequency, theta, phi, values, fed=None if OURS in title else 4 * np.pi))
-    return Contents(path, "TICRA cuts", parts, facts={"absolute": OURS_UNSCALED not in title})
+        parts.append(Samples(frequency, theta, phi, values, fed=None if OURS in title else FED))
+    facts = {"absolute": OURS_UNSCALED not in title}
+    return Contents(path, "TICRA cuts", parts, facts=facts, unit=VOLTS, assumed_feed=True)
 
 
 def _cut(lines: Lines) -> tuple[tuple[float, ...], Real, Real, Complex]:
-    """One cut: what identifies it, its angles in degrees, and E_theta and E_phi.
-
-    Circular components become Ludwig-3 ones, and those spherical ones::
-
-        E_h = (E_rhc + E_lhc) / sqrt(2)             E_v = j (E_lhc - E_rhc) / sqrt(2)
-        E_theta = E_h cos(phi) + E_v sin(phi)       E_phi = E_v cos(phi) - E_h sin(phi)
-    """
+    """One cut: what identifies it, its angles in degrees, and E_theta and E_phi."""
     start, step, count, fixed, basis, kind, width = lines.peek("V_INI V_INC V_NUM C ICOMP ICUT NCOMP", 7)
+    check_basis(lines, basis, width)
+    if kind not in (POLAR, CONICAL):
+        raise lines.fault(f"ICUT is {kind:g}, and must be 1 for polar cuts or 2 for conical ones")
+    count = lines.count("V_NUM", count)
+    lines.take()
+    values = far_field(lines, lines.rows("a row of the cut", 2 * int(width), count))
+    swept, held = start + step * np.arange(count), np.full(count, fixed)
+    theta, phi = (swept, held) if kind == POLAR else (held, swept)
+    return (kind, fixed, start), theta, phi, spherical(values, theta, phi, int(basis))
+
+
+def check_basis(lines: Lines, basis: float, width: float) -> None:
     if basis not in (SPHERICAL, CIRCULAR, LUDWIG3):
         raise lines.fault(
             f"ICOMP is {basis:g}: export theta and phi (1), circular (2) or linear (3) components"
         )
-    if kind not in (POLAR, CONICAL):
-        raise lines.fault(f"ICUT is {kind:g}, and must be 1 for polar cuts or 2 for conical ones")
-    if width != 2:
-        raise lines.fault(f"NCOMP is {width:g}, but a far field has 2 components, and 3 make a near field")
-    count = lines.count("V_NUM", count)
-    lines.take()
-    a, b = VOLTS * pairs(lines.rows("a row of the cut", 4, count)).T
-    swept, held = start + step * np.arange(count), np.full(count, fixed)
-    theta, phi = (swept, held) if kind == POLAR else (held, swept)
-    if basis == CIRCULAR:
-        a, b = (a + b) / np.sqrt(2), 1j * (b - a) / np.sqrt(2)
+    if width not in (2, 3):
+        raise lines.fault(f"NCOMP is {width:g}, and must be 2 or 3")
+
+
+def far_field(lines: Lines, rows: Real) -> Complex:
+    """The two components (M, 2) in volts. Some programs add a third that is zero, but a near field's is not."""
+    values = VOLTS * pairs(rows)
+    if abs(values[:, 2:]).max(initial=0) > NO_THIRD * max(abs(values).max(initial=0), NO_THIRD):
+        raise InputError(
+            f"{lines.path} has a third component, so it is a near field, and it does not say on what surface: "
+            "export the far field"
+        )
+    return values[:, :2]
+
+
+def spherical(values: Complex, theta: Real, phi: Real, basis: int) -> Complex:
+    """E_theta and E_phi. TICRA's hands refer to Ludwig-3 components."""
     if basis != SPHERICAL:
-        cosine, sine = np.cos(np.radians(phi)), np.sin(np.radians(phi))
-        a, b = a * cosine + b * sine, b * cosine - a * sine
-    return (kind, fixed, start), theta, phi, np.column_stack([a, b])
+        return from_ludwig3(from_circular(*values.T) if basis == CIRCULAR else values, phi)
+    # For a cone on the axis, GRASP repeats the components at phi = 0 for every phi.
+    for pole, turn in ((theta == 0, phi), (theta == 180, -phi)):
+        if len(np.unique(phi[pole] % 360)) > 1 and (values[pole] == values[pole][0]).all():
+            values = np.where(pole[:, None], from_ludwig3(values, turn), values)
+    return values
 
 
 def signature(pattern: Pattern) -> str:

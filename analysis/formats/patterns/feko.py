@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfar.analysis.core.findings import Finding
-from nearfar.analysis.formats.patterns.contents import Contents, Samples
+from nearfar.analysis.formats.patterns.contents import Contents, Samples, largest_request
 from nearfar.analysis.formats.patterns.lines import LONGEST_TITLE, Lines, numbers, pairs, reading
+from nearfar.analysis.formats.scans.names import LEVELS
 from nearfar.analysis.formats.text import column_name
-from nearfar.analysis.pattern.directivity import intensity
 
 COLUMNS = ("theta", "phi", "re_etheta", "im_etheta", "re_ephi", "im_ephi")
 SIZES = ("no_of_theta_samples", "no_of_phi_samples")
@@ -23,10 +22,7 @@ def read(path: Path) -> Contents:
         while lines.text or not requests:
             name, part = _block(lines)
             requests.setdefault(name, []).append(part)
-    name = max(requests, key=lambda name: len(requests[name][0].theta))
-    text = f"{path.name} holds {len(requests)} requests: using {name!r}, which has the most directions"
-    found = (Finding("file-choice", text),) if len(requests) > 1 else ()
-    return Contents(path, "Feko far field", requests[name], found)
+    return Contents(path, "Feko far field", *largest_request(path, requests))
 
 
 def _block(lines: Lines) -> tuple[str, Samples]:
@@ -53,10 +49,8 @@ def _block(lines: Lines) -> tuple[str, Samples]:
         )
     count = lines.count("the number of directions", stated[SIZES[0]] * stated[SIZES[1]])
     rows = lines.rows("a row of the far field", len(names), count)
-    values, powers = pairs(rows[:, 2:6]), {}
-    levels = intensity(np.pad(values, ((0, 0), (0, 1))))
-    for column, level_db in zip(names, rows[levels.argmax()].clip(-300, 300), strict=True):
-        if column.endswith(("gain_total", "directivity_total")):
-            power = 4 * np.pi * levels.max() / 10 ** (level_db / 10)  # from G = 4 pi U / P at the peak
-            powers["fed" if "gain" in column else "radiated"] = power
-    return name, Samples(stated["frequency"], rows[:, 0], rows[:, 1], values, **powers)
+    part = Samples(stated["frequency"], rows[:, 0], rows[:, 1], pairs(rows[:, 2:6]))
+    for label, levels_db in zip(names, rows.T, strict=True):
+        if label.endswith("total") and (what := LEVELS.get(label.replace("_", ""))):
+            part = part.stating(what, levels_db)
+    return name, part

@@ -29,7 +29,7 @@ class Steps(NamedTuple):
     def sphere(self, pattern: Pattern) -> tuple[Real, Real]:
         """Equal steps, the nearest that fit, with both ends: theta from 0 to pi and phi from 0 to 2 pi."""
         theta, phi = self.grid(pattern)
-        down = self.theta or np.median(np.diff(theta))
+        down = self.theta or (np.median(np.diff(theta)) if len(theta) > 1 else np.pi / 2)
         across = self.phi or np.quantile(np.diff(phi, append=phi[0] + 2 * np.pi), 0.25)
         pattern.grid(down, across)  # which refuses too many
         rings, spokes = round(np.pi / down) + 1, round(2 * np.pi / across) + 1

@@ -102,11 +102,11 @@ class Lines:
         return int(value)
 
     def skip_title(self, *widths: int) -> str:
-        """Take the lines above the next row of so many numbers, and give their text."""
+        """Take the lines above the next row of so many numbers, and give their text, in lower case."""
         title: list[str] = []
         while self.text and len(title) < LONGEST_TITLE and not self.holds(*widths, *range(2, 10)):
             title.append(self.take())
-        return " ".join(title)
+        return " ".join(" ".join(title).lower().split())
 
     def finish(self) -> None:
         if self.text:

@@ -13,11 +13,11 @@ from nearfar.analysis.core.errors import InputError, issue_warning
 from nearfar.analysis.core.frames import direction
 from nearfar.analysis.core.units import GHZ, db20, in_ghz, wavenumber
 from nearfar.analysis.formats.patterns.contents import Contents, Modes
-from nearfar.analysis.formats.patterns.cut import OURS, OURS_UNSCALED, signature
+from nearfar.analysis.formats.patterns.cut import FED, OURS, OURS_UNSCALED, signature
 from nearfar.analysis.formats.patterns.grids import TEST_DIRECTIONS, Steps
 from nearfar.analysis.formats.patterns.lines import Lines, as_text, frequency_in, pairs, reading, write_text
 from nearfar.analysis.pattern.pattern import Pattern
-from nearfar.analysis.pattern.tabulated import WIDEST_GAP, Table
+from nearfar.analysis.pattern.tabulated import Table
 
 if TYPE_CHECKING:
     from nearfar.analysis.transforms.spherical import SphericalWaves
@@ -40,7 +40,7 @@ def read(path: Path) -> Contents:
             for _ in range(5):  # lines of text and of unused numbers, some of which may be blank
                 if not lines.holds(2):
                     title += " " + lines.take()
-            fed = None if "feko" in title.lower() or OURS in title else 4 * np.pi
+            fed = None if "feko" in title.lower() or OURS in title else FED
             parts.append(Modes(frequency_in(title), _coefficients(lines, degree, order), fed))
     return Contents(path, "spherical waves", parts, facts={"absolute": OURS_UNSCALED not in title})
 
@@ -88,7 +88,7 @@ def _waves(pattern: Pattern, frequency: float) -> "SphericalWaves":
 
     source = pattern.sources[pattern.index(frequency)]
     if isinstance(source, Table):
-        if source.gaps.max() > WIDEST_GAP:
+        if source.is_sparse:
             raise InputError(
                 "spherical waves need cuts all round, at most 30 degrees apart: choose another format"
             )

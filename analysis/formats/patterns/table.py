@@ -9,11 +9,10 @@ from nearfar.analysis.core.units import GHZ
 from nearfar.analysis.formats.patterns.contents import Contents, Samples
 from nearfar.analysis.formats.patterns.grids import Steps
 from nearfar.analysis.formats.patterns.lines import pairs
+from nearfar.analysis.formats.scans.kind import PATTERN_COLUMNS as COLUMNS
 from nearfar.analysis.formats.tables import check_version, write_table
 from nearfar.analysis.formats.text import find_table, naming
 from nearfar.analysis.pattern.pattern import Pattern
-
-COLUMNS = ("freq_ghz", "theta_deg", "phi_deg", "re_etheta", "im_etheta", "re_ephi", "im_ephi")
 
 
 def read(path: Path) -> Contents:

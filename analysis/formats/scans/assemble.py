@@ -15,7 +15,7 @@ from nearfar.analysis.formats.scans.geometry import Places, places_of
 from nearfar.analysis.formats.scans.names import POSITIONS, listed
 from nearfar.analysis.formats.scans.options import ReadOptions
 from nearfar.analysis.formats.scans.sheet import ReadLog, Sheet
-from nearfar.analysis.formats.scans.values import Values, component, values_of
+from nearfar.analysis.formats.scans.values import Values, component, values_of, with_frequencies
 from nearfar.analysis.formats.text import number
 
 MIN_TURN = 30  # degrees between labels that are angles; chosen, above any number of a port
@@ -78,10 +78,10 @@ def _frequencies(one: Values) -> Real:
 
 def _channels(sheet: Sheet, options: ReadOptions, log: ReadLog) -> list[_Component]:
     log.note("format", sheet.kind)
-    _tidy(sheet, log)
+    tidy(sheet, log)
     places = places_of(sheet, options, log)
     named: dict[str, list[Values]] = {}
-    for one in values_of(sheet, options, log):
+    for one in with_frequencies(sheet, values_of(sheet, options, log), options, log):
         frequency = one.frequency[places.kept] if isinstance(one.frequency, np.ndarray) else one.frequency
         named.setdefault(one.channel, []).append(Values(one.channel, frequency, one.values[places.kept]))
     every = np.arange(len(places.position))
@@ -136,7 +136,7 @@ def _passes(places: Places, one: Values) -> list[Index]:
     return [first, second] if np.linalg.norm(a - b) > DISAGREE * np.linalg.norm([a, b]) else []
 
 
-def _tidy(sheet: Sheet, log: ReadLog) -> None:
+def tidy(sheet: Sheet, log: ReadLog) -> None:
     """Settle the columns' roles, and refuse what is not a number. A solver has no field inside metal."""
     roles = [c.role for c in sheet.columns]
     if {"x", "y", "mag", "phi"} <= set(roles) and "phase" not in roles:
@@ -174,7 +174,13 @@ def _polarise(channels: list[_Component], options: ReadOptions, log: ReadLog) ->
         )
     if len(given) == len(channels) or (len(given) == 1 and len({c.name for c in channels}) == 1):
         for i, c in enumerate(channels):
-            c.polarisation = component(given[i % len(given)].lower()) or given[i % len(given)]
+            named, c.polarisation = (
+                c.polarisation,
+                component(given[i % len(given)].lower()) or given[i % len(given)],
+            )
+            if named != c.polarisation and {named, c.polarisation} <= c.places.tangents.keys():
+                text = f"{labels[i]} is named for {named}, but `polarisation=` makes it {c.polarisation}"
+                log.warn("polarisation", text)
     elif given:
         log.ask(f"`polarisation=` needs {len(channels)} entries, for {listed(labels)}")
         return
@@ -183,6 +189,10 @@ def _polarise(channels: list[_Component], options: ReadOptions, log: ReadLog) ->
         example = ",".join(names) if len(channels) > 1 else " or ".join(names)
         log.ask(
             f"the probe's polarisation is not known for {listed(labels)}: give `polarisation=`, such as {example}"
+            + (
+                "; if they are of several planes, skip the others with `columns='NAME=-'`"
+                * (len(channels) > 2)
+            )
         )
         return
     for c, label in zip(channels, labels, strict=True):

@@ -1,5 +1,6 @@
 """A text table, and a folder of Touchstone files with one for each row of such a table."""
 
+import math
 import re
 import shutil
 import tempfile
@@ -10,8 +11,8 @@ import numpy as np
 from nearfar.analysis.core.errors import InputError, storage_errors
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.units import GHZ, MM, in_ghz
-from nearfar.analysis.formats.patterns import is_pattern_file
 from nearfar.analysis.formats.scans.geometry import adjusted
+from nearfar.analysis.formats.scans.grids import lattice
 from nearfar.analysis.formats.scans.lab import read_table
 from nearfar.analysis.formats.scans.names import Column, listed
 from nearfar.analysis.formats.scans.options import ReadOptions
@@ -32,13 +33,22 @@ def read_text(path: Path, options: ReadOptions, log: ReadLog, *, in_folder: bool
         with naming(path):
             return adjusted(scan, options, MM, GHZ)
     sheet = read_table(path, options, log)
-    if options.distance is None and not sheet.find("r") and is_pattern_file(path):
-        raise InputError(f"{path} holds a far field; if it is a near field on a sphere, give `distance=`")
+    if options.step and not any(sheet.find(role) for role in ("x", "y", "theta", "phi")):
+        _add_lattice(sheet, options, log)
     only_poses = not any(c.is_value for c in sheet.columns) and sum(bool(c.role) for c in sheet.columns) > 1
     beside = path.parent.glob("*.[sS]?[pP]")
     if only_poses and (in_folder or sheet.find("file") or any(map(is_touchstone, beside))):
         _add_traces(sheet, options, log)
     return sheet
+
+
+def _add_lattice(sheet: Sheet, options: ReadOptions, log: ReadLog) -> None:
+    """Give a list of values the places of a square scan, in which every row runs the same way."""
+    count = len(sheet.data[0])
+    if (side := math.isqrt(count)) ** 2 != count:
+        raise InputError(f"{sheet.path}: {count} values do not fill a square, so they need columns x and y")
+    for column, places in lattice(sheet.path, (side, side), options, log):
+        sheet.columns, sheet.data = [*sheet.columns, column], [*sheet.data, places.ravel()]
 
 
 def read_folder(folder: Path, options: ReadOptions, log: ReadLog) -> Sheet | Scan:

@@ -1,6 +1,6 @@
 """From a sheet's coordinates to positions, look directions and polarisations in the range frame."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from types import EllipsisType
 
 import numpy as np
@@ -10,16 +10,18 @@ from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.frames import angles, direction, spherical_basis, unit
 from nearfar.analysis.core.scan import Scan, join_checks, split_checks
 from nearfar.analysis.core.units import in_mm
+from nearfar.analysis.formats.scans.kind import DISTANCE, field_of
 from nearfar.analysis.formats.scans.names import VECTORS, listed
 from nearfar.analysis.formats.scans.options import ANGLES, LENGTHS, ReadOptions
 from nearfar.analysis.formats.scans.sheet import ReadLog, Sheet
+from nearfar.analysis.formats.scans.values import chosen_surface
 from nearfar.analysis.formats.text import HERTZ, number
 
 FLAT = 0.1  # the most that a plane may be thick, over its width; chosen
 MIN_BARE_DEGREES = 7  # angles without a unit that pass this are degrees; derived: it is over 2 pi
-SAME_PLANE = 0.01  # of the distance, within which it chooses one plane of a stack; chosen
+APART = 0.02  # of the width; chosen: heights further apart than this are not those of one plane
+HOLLOW = 0.3  # of the width; chosen: a ring has no sample this near its middle
 OFF_CENTRE = 0.45  # of the width; chosen: a scanner's zero is often at, or just inside, a corner
-DISTANCE = r"dist|separation|radius"
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,11 @@ class Places:
     look: Real
     tangents: dict[str, Real]
     kept: Mask | EllipsisType = ...  # which of the sheet's rows they are
+    others: dict[str, Real] = field(default_factory=dict)  # more polarisations that may be named
 
     def polarisation(self, name: str) -> Real | None:
-        if name in self.tangents:
-            return self.tangents[name]
+        if name in (named := self.tangents | self.others):
+            return named[name]
         try:
             angle = np.radians(number(name))
             first, second = self.tangents.values()
@@ -47,23 +50,51 @@ def places_of(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Places:
     # A plane that is not across z must show it, or an unrecognised x would pass for one.
     if {"x", "y"} <= at.keys() or sum(np.ptp(at.get(name, 0)) > 0 for name in "xyz") == 2:
         return _cartesian(sheet, at, options, log)
+    cylinder = "z" in at and not sheet.find("theta")
+    theta, phi = angles_of(sheet, options, log)
+    if options.distance is None and "r" not in at:
+        ask = f"the radius is not known: give `distance=`{sheet.mention(DISTANCE)}"
+        log.ask(
+            ask if field_of(sheet, options) else f"if this is a far field, give `field='far'`; if not, {ask}"
+        )
+    kept: Mask | EllipsisType = ...
+    if options.distance and "r" in at and len(radii := _stack(at["r"], np.column_stack([theta, phi]))):
+        kept = at["r"] == radii[chosen_surface(radii, options, log, "radii")]
+    theta, phi = theta[kept], phi[kept]
+    radius = np.broadcast_to(options.distance or at.get("r", 1.0), phi.shape)[:, None]
+    size = f" of radius {in_mm(radius.mean())}" if options.distance or "r" in at else ""
+    log.note("geometry", f"{'cylinder' if cylinder else 'sphere'}{size}")
+    outward, (along_theta, along_phi) = direction(theta, phi), spherical_basis(theta, phi)
+    position = radius * outward + (np.outer(at["z"][kept], [0, 0, 1]) if cylinder else 0)
+    if isinstance(options.origin, tuple):
+        position = position - options.origin
+    if cylinder:
+        return Places(position, -outward, {"z": -along_theta, "phi": along_phi}, kept)
+    cosine, sine = np.cos(phi)[:, None], np.sin(phi)[:, None]
+    ludwig = cosine * along_theta - sine * along_phi, sine * along_theta + cosine * along_phi
+    # In the horizontal plane, Ludwig's two are what a lab calls horizontal and vertical.
+    others = dict(zip(("l3x", "l3y") if phi.any() else ("l3x", "l3y", "x", "y"), ludwig * 2, strict=False))
+    return Places(position, -outward, {"theta": along_theta, "phi": along_phi}, kept, others)
+
+
+def angles_of(sheet: Sheet, options: ReadOptions, log: ReadLog) -> tuple[Real, Real]:
+    """Theta and phi in radians. One alone, as a turntable gives it, makes a cut."""
     theta, phi = (_angle(sheet, role, options, log) for role in ("theta", "phi"))
-    if phi is None or (theta is None and "z" not in at):
+    if theta is not None and phi is not None:
+        return theta, phi
+    if phi is not None and sheet.find("z"):
+        return np.full_like(phi, np.pi / 2), phi
+    angle, elevation = phi if theta is None else theta, sheet.find("elevation")
+    other = any(c.role in ("x", "y") or (c.unit in ANGLES and not c.role) for c in sheet.columns)
+    if angle is None or other or (elevation and elevation[1].any()):
         raise InputError(
             f"{sheet.path}: no positions (x and y, or theta and phi) were recognised among "
             f"{listed([c.label for c in sheet.columns])}; name them with `columns=`, such as x,y,re,im"
+            + ("" if angle is not None or other else ", or give `step=` if there are none")
         )
-    if options.distance is None and "r" not in at:
-        log.ask(f"the radius is not known: give `distance=`{sheet.mention(DISTANCE)}")
-    radius = np.broadcast_to(options.distance or at.get("r", 1.0), phi.shape)[:, None]
-    log.note("geometry", f"{'cylinder' if theta is None else 'sphere'} of radius {in_mm(radius.mean())}")
-    polar = np.full_like(phi, np.pi / 2) if theta is None else theta
-    outward, (along_theta, along_phi) = direction(polar, phi), spherical_basis(polar, phi)
-    position = radius * outward + (np.outer(at["z"], [0, 0, 1]) if theta is None else 0)
-    tangents = {"z": -along_theta} if theta is None else {"theta": along_theta}
-    if isinstance(options.origin, tuple):
-        position = position - options.origin
-    return Places(position, -outward, tangents | {"phi": along_phi})
+    cut = "phi, at theta = 90 degrees" if theta is None else "theta from the boresight, in the plane phi = 0"
+    log.warn("one-angle", f"{sheet.path.name} has one angle, which is taken as {cut}")
+    return (np.full_like(angle, np.pi / 2), angle) if theta is None else (angle, np.zeros_like(angle))
 
 
 def flat_axis(position: Real) -> int | None:
@@ -91,9 +122,16 @@ def moved(position: Real, options: ReadOptions) -> Real:
 
 def adjusted(scan: Scan, options: ReadOptions, length: float, frequency: float) -> Scan:
     """A scan in our own format, whose units are these, with the options that can correct it."""
-    for name in ("polarisation", "columns", "axes", "magnitude", "phase_unit", "angle_unit"):
+    for name in ("polarisation", "columns", "axes", "magnitude", "phase_unit", "angle_unit", "step"):
         if getattr(options, name):
             raise InputError(f"it is in nearfar's own format, to which `{name}=` does not apply")
+    if options.distance is not None:
+        log = ReadLog()
+        scale = LENGTHS.get(options.length_unit or "", length) / length
+        if (kept := _one_plane(scan.poses.position * scale, options, log)) is not ...:
+            scan = scan[kept]
+        if log.questions:
+            raise InputError(log.questions[0])
     count, scan = len(scan), join_checks(scan)
     position = scan.poses.position * (LENGTHS.get(options.length_unit or "", length) / length)
     factor = HERTZ.get(options.frequency_unit or "", frequency) / frequency
@@ -110,10 +148,13 @@ def _cartesian(sheet: Sheet, at: dict[str, Real], options: ReadOptions, log: Rea
     if len(given) == 6:
         log.note("geometry", "poses as listed")
         return Places(moved(position, options), np.transpose(given[3:]), {"listed": np.transpose(given[:3])})
-    kept = _one_plane(position, options, log)
+    # Magnitudes need all their planes.
+    phaseless = {c.role for c in sheet.columns if c.is_value} == {"mag"} and options.distance is None
+    stacked = phaseless and position[:, 2].min() > 0 and len(_stack(position[:, 2], position[:, :2])) > 1
+    kept = ... if stacked else _one_plane(position, options, log)
     position = moved(position[kept], options)
-    axis = flat_axis(position)
-    if axis is None and sheet.quantity == "field":
+    axis = None if stacked else flat_axis(position)
+    if axis is None and sheet.quantity == "field" and not stacked:
         log.note("geometry", "a surface round the origin")
         if not np.linalg.norm(position, axis=1).all():
             raise InputError(f"{sheet.path}: the positions fill a volume; export a plane or a surface")
@@ -125,17 +166,38 @@ def _cartesian(sheet: Sheet, at: dict[str, Real], options: ReadOptions, log: Rea
     return Places(position, -side * vectors.pop("xyz"[axis]) + 0.0, vectors, kept)
 
 
+def _stack(heights: Real, across: Real) -> Real:
+    """The different heights, if the same places `across` them were sampled at each; otherwise none."""
+    levels, counts = np.unique(heights, return_counts=True)
+    alike = len(levels) > 1 and not np.ptp(counts) and np.ptp(across, axis=0).any()
+    return levels if alike and len(np.unique(across, axis=0)) <= counts[0] else levels[:0]
+
+
 def _one_plane(position: Real, options: ReadOptions, log: ReadLog) -> Mask | EllipsisType:
-    """The rows to keep: of a stack of like planes, the one that `distance=` chooses."""
-    levels, counts = np.unique(position[:, 2], return_counts=True)
-    alike = len(levels) > 1 and not np.ptp(counts) and np.ptp(position, axis=0).all()
-    if not alike or len(np.unique(position[:, :2], axis=0)) > counts[0]:
+    """The rows to keep: of several planes, the one that `distance=` chooses."""
+    z, across = position[:, 2], position[:, :2]
+    if not np.ptp(position, axis=0).all():
         return ...
+    if len(levels := _stack(z, across)):
+        plane = np.searchsorted(levels, z)
+    elif options.distance is None:
+        return ...
+    else:  # planes of unlike sizes, or with the heights that an arm recorded
+        width, rising = np.ptp(across, axis=0).max(), np.sort(z)
+        plane = np.searchsorted(rising[1:][np.diff(rising) > APART * width], z, "right")
+        levels = np.bincount(plane, z) / np.bincount(plane)
+        if len(levels) < 2 or not all(_filled(across[plane == i]) for i in range(len(levels))):
+            return ...
     heights = levels - (options.origin[2] if isinstance(options.origin, tuple) else 0)
-    nearest = abs(heights - (options.distance or 0)).argmin()
-    if options.distance is None or abs(heights[nearest] - options.distance) > SAME_PLANE * options.distance:
-        log.ask(f"there are {len(levels)} planes, at z = {in_mm(heights[:12])}: choose one with `distance=`")
-    return position[:, 2] == levels[nearest]
+    chosen = chosen_surface(heights, options, log)
+    log.note("plane", f"the one at {in_mm(heights[chosen])}, of {len(heights)}")
+    return np.asarray(plane == chosen)
+
+
+def _filled(points: Real) -> bool:
+    """Whether points (N, 2) cover an area, as against a ring or a line."""
+    size = np.ptp(points, axis=0)
+    return bool(size.all() and abs((points - points.min(axis=0)) / size - 0.5).max(axis=1).min() < HOLLOW)
 
 
 def _face(sheet: Sheet, position: Real, axis: int, options: ReadOptions, log: ReadLog) -> float:

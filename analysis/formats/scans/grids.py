@@ -9,8 +9,8 @@ import numpy as np
 
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.formats.scans.binary import Variables
-from nearfar.analysis.formats.scans.names import POSITIONS, Column, column, listed, renamed
-from nearfar.analysis.formats.scans.options import ReadOptions
+from nearfar.analysis.formats.scans.names import POSITIONS, Column, column, listed, renamed, settled
+from nearfar.analysis.formats.scans.options import LENGTHS, ReadOptions
 from nearfar.analysis.formats.scans.sheet import ReadLog, Sheet
 from nearfar.analysis.formats.text import MAX_VALUES, naming
 
@@ -35,14 +35,18 @@ def sheet_of(path: Path, kind: str, variables: Variables, options: ReadOptions, 
         columns = renamed(columns, options.columns)
     skipped = {name.rpartition("=")[0].lower() for name in options.columns or () if name.endswith("=-")}
     columns = [
-        replace(c, role="complex")
+        Column(c.label, channel="magnetic")
+        if array.dtype.kind == "c" and c.role == "freq"  # Hz is the magnetic field along z
+        else replace(c, role="complex")
         if array.dtype.kind == "c" and c.label.lower() not in skipped and c.channel != "magnetic"
         else c
         for c, array in zip(columns, data, strict=True)
     ]
-    pairs = list(zip(columns, data, strict=True))
+    pairs = list(zip(columns if options.step else settled(columns), data, strict=True))
     shape = max((array.shape for c, array in pairs if c.is_value), key=np.prod, default=())
-    if not shape or not any(c.role in POSITIONS for c in columns):
+    if len(shape) > 1 and not any(c.role in ("x", "y", "theta", "phi") for c, _ in pairs):
+        pairs += lattice(path, shape, options, log)
+    if not shape or not any(c.role in POSITIONS for c, _ in pairs):
         raise InputError(
             f"{path}: no positions and values were recognised among {listed(list(arrays))}; rename them, as in "
             "`columns='A=x,B=y,C=mag,D=phase'`, or name a table's columns, as in `columns='x,y,re,im'`"
@@ -67,13 +71,41 @@ def sheet_of(path: Path, kind: str, variables: Variables, options: ReadOptions, 
     return Sheet(path, kind, [c for c, _ in spread], [array for _, array in spread], remarks)
 
 
+def lattice(
+    path: Path, shape: tuple[int, ...], options: ReadOptions, log: ReadLog
+) -> list[tuple[Column, Any]]:
+    """The x and y of each value of an array that has no coordinates, centred on the aperture."""
+    if options.step is None:
+        log.ask("the values have no coordinates: give `step=`, or name the coordinates with `columns=`")
+    axes = options.axes
+    if axes is None:
+        axes = ("y", "x")
+        log.ask(
+            "the order of the values is not known: give `axes=` as y,x if x changes along each row, as after "
+            "meshgrid, or as x,y if y does"
+        )
+    if not {"x", "y"} <= set(axes[: len(shape)]):
+        raise InputError(f"{path}: `axes=` must name x and y among the {len(shape)} axes of the values")
+    steps = np.broadcast_to(options.step or 1e-2, 2) / LENGTHS[options.length_unit or "m"]
+    found = []
+    for role, step in zip("xy", steps, strict=True):
+        at = axes.index(role)
+        line = (np.arange(shape[at]) - (shape[at] - 1) / 2) * step
+        first, last = sorted(map(axes.index, "xy"))
+        whole = np.broadcast_to(line.reshape(-1, *[1] * (last - at)), shape[first : last + 1])
+        found.append((Column(f"{role} from the step", role, "m"), whole))
+    return found
+
+
 def _column(name: str) -> Column:
     """The structs that a value lies in tell one channel from another, as in co.mag and cross.mag."""
     *parents, leaf = name.split(".")
     own = column(leaf)
-    if parents and not own.channel:
+    if parents:
         outer = column(parents[-1])
-        own = replace(own, channel=outer.channel or outer.role)
+        own = replace(
+            own, channel=own.channel or outer.channel or outer.role, height=own.height or outer.height
+        )
     return replace(own, label=name)
 
 

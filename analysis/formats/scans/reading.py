@@ -12,6 +12,7 @@ from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.formats.scans.assemble import assemble
+from nearfar.analysis.formats.scans.kind import field_of
 from nearfar.analysis.formats.scans.options import ReadOptions
 from nearfar.analysis.formats.scans.plausibility import check_plausibility
 from nearfar.analysis.formats.scans.registry import reader_for
@@ -36,7 +37,7 @@ def read_scan(paths: Paths, **options: Any) -> Scan:
     **options
         What the file leaves unsaid; `ReadOptions` describes each. `frequencies` (Hz), `distance` and `origin`
         (metres), `polarisation`, `length_unit`, `frequency_unit`, `angle_unit`, `phase_unit`, `magnitude`,
-        `time_convention`, `columns`, `axes` and `parameter`.
+        `time_convention`, `columns`, `axes`, `parameter`, `step` (metres) and `field`.
 
     Returns
     -------
@@ -63,6 +64,10 @@ def examine(paths: Paths, options: ReadOptions) -> ReadLog:
     with np.errstate(all="ignore"):  # absurd numbers end as errors of our own
         parts = [reader_for(path)(path, options, log) for path in _listed(paths)]
         sheets, scans = [p for p in parts if isinstance(p, Sheet)], [p for p in parts if isinstance(p, Scan)]
+        if far := next((sheet for sheet in sheets if field_of(sheet, options) == "far"), None):
+            raise InputError(
+                f"{far.path} holds a far field; if it is a near field on a sphere, give `field='near'` and `distance=`"
+            )
         if sheets and scans:
             raise InputError(f"{sheets[0].path} cannot be joined to nearfar's own format: convert it first")
         scan = assemble(sheets, options, log) if sheets else _joined(scans, _listed(paths))

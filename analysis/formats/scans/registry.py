@@ -7,29 +7,19 @@ from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.formats.atomic import Writer, writer_for
-from nearfar.analysis.formats.patterns import TEXT_READERS
+from nearfar.analysis.formats.known import far_field_format, refuse_unsupported
 from nearfar.analysis.formats.scans import binary, folder, native, samples, solvers
 from nearfar.analysis.formats.scans.options import ReadOptions
 from nearfar.analysis.formats.scans.sheet import ReadLog, Sheet
 from nearfar.analysis.formats.touchstone import is_touchstone
 
 Reader = Callable[[Path, ReadOptions, ReadLog], Sheet | Scan]
-PACKED = (".zip", ".gz", ".xlsx", ".xls", ".ods", ".npz", ".npy", ".pkl", ".pickle")
-PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".html", ".docx")
-
-
-def _ends_in(*endings: str) -> Callable[[Path], bool]:
-    return lambda path: path.suffix.lower() in endings
-
-
 # The first test that a file passes gives its reader, or says why it is not read.
-READERS: tuple[tuple[Callable[[Path], bool], Reader | str], ...] = (
+READERS: tuple[tuple[Callable[[Path], object], Reader | str], ...] = (
     (Path.is_dir, folder.read_folder),
     (binary.is_binary, native.read_binary),
-    (_ends_in(*PACKED), "is not read as it is: unpack it, or save it as CSV or .mat"),
-    (_ends_in(*PICTURES), "is a picture or a document, not a file of samples"),
     (is_touchstone, "is one trace; a scan is a folder of them with a pose table"),
-    (_ends_in(*TEXT_READERS), "holds a far field, not near-field samples"),
+    (far_field_format, "holds a far field, not near-field samples"),
     (solvers.is_feko, solvers.read_feko),
     (solvers.is_hfss, solvers.read_hfss),
 )
@@ -45,6 +35,7 @@ WRITERS = {  # each takes the scan and the path
 
 def reader_for(path: Path) -> Reader:
     """Any other file is taken for a text table."""
+    refuse_unsupported(path)
     reader = next((reader for test, reader in READERS if test(path)), folder.read_text)
     if isinstance(reader, str):
         raise InputError(f"{path} {reader}")

@@ -8,16 +8,19 @@ import numpy as np
 
 from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.errors import InputError
-from nearfar.analysis.core.units import GHZ, in_ghz
+from nearfar.analysis.core.units import GHZ, in_ghz, in_mm
 from nearfar.analysis.formats.scans.names import IN_HERTZ, MIN_BARE_HZ, NUMBER, Column, listed
 from nearfar.analysis.formats.scans.options import ANGLES, ReadOptions
 from nearfar.analysis.formats.scans.sheet import ReadLog, Sheet, stated_frequency
 from nearfar.analysis.formats.text import HERTZ, number
 
-NAMED = re.compile(r"(?:s\d\d)?e?(?:pol)?(x|y|z|theta|phi|r|rho|h|v|horizontal|vertical)(?:pol)?(?:s\d\d)?")
+NAMED = re.compile(
+    r"(?:s\d\d)?e?(?:pol)?(x|y|z|theta|phi|r|rho|h|v|horizontal|vertical|l3x|l3y)(?:pol)?(?:s\d\d)?"
+)
 SAME = {"h": "x", "horizontal": "x", "v": "y", "vertical": "y", "rho": "r"}
 # The largest phase in a scan, by its unit. Chosen: from a good part of a half turn to just over a whole one.
 IN_RADIANS, IN_DEGREES, HALF_TURN = (2.5, 6.3), (90, 360.1), 170
+SAME_PLANE = 0.01  # of the distance, within which it chooses one plane of a stack; chosen
 MIN_PHASES = 50  # chosen: so many samples show the phases' range
 
 
@@ -37,15 +40,17 @@ def component(channel: str) -> str | None:
 
 
 def values_of(sheet: Sheet, options: ReadOptions, log: ReadLog) -> list[Values]:
+    """Each set of values. One whose frequency the file does not state has None."""
     groups: dict[tuple[str, float | None, int], dict[str, tuple[Column, Real]]] = {}
     seen: Counter[tuple[str, float | None, str]] = Counter()
     values = [(c, data) for c, data in zip(sheet.columns, sheet.data, strict=True) if c.is_value]
+    values = _at_one_height(values, options, log)
     for c, data in values:
         channel = c.channel if len(values) > 2 else min(values[0][0].channel, values[-1][0].channel, key=len)
         channel = c.channel if c.role == "complex" else channel
         seen[channel, c.frequency, c.role] += 1
         groups.setdefault((channel, c.frequency, seen[channel, c.frequency, c.role]), {})[c.role] = c, data
-    if groups and sheet.quantity != "field" and all(parts.keys() == {"mag"} for parts in groups.values()):
+    if groups and all(parts.keys() == {"mag"} for parts in groups.values()):
         sheet.quantity = "magnitude"
         text = f"{sheet.path} has no phase, so it is read as magnitudes alone; if it has one, see `columns=`"
         log.warn("no-phase", text)
@@ -68,16 +73,41 @@ def values_of(sheet: Sheet, options: ReadOptions, log: ReadLog) -> list[Values]:
             f"{sheet.path}: no real and imaginary parts, or magnitude and phase, were recognised among "
             f"{listed([c.label for c in sheet.columns])}; {advice}"
         )
-    return _with_frequencies(sheet, _one_parameter(sheet, found, options, log), options, log)
+    return _stated_frequencies(sheet, _one_parameter(sheet, found, options, log), options, log)
+
+
+def chosen_surface(distances: Real, options: ReadOptions, log: ReadLog, what: str = "planes") -> int:
+    """Which of several surfaces, at these distances in metres, `distance=` chooses."""
+    nearest = int(abs(distances - (options.distance or 0)).argmin())
+    if options.distance is None or abs(distances[nearest] - options.distance) > SAME_PLANE * options.distance:
+        log.ask(f"there are {len(distances)} {what}, at {in_mm(distances[:12])}: choose one with `distance=`")
+    return nearest
+
+
+def _at_one_height(
+    values: list[tuple[Column, Real]], options: ReadOptions, log: ReadLog
+) -> list[tuple[Column, Real]]:
+    """Of values whose names give their planes, as Ex_45mm and Ex_60mm do, those of one."""
+    heights = np.unique([c.height for c, _ in values if c.height is not None])
+    if len(heights) < 2:
+        return values
+    height = heights[chosen_surface(heights, options, log)]
+    log.note("plane", f"the one at {in_mm(height)}, of {len(heights)}")
+    return [(c, data) for c, data in values if c.height in (None, height)]
+
+
+def _scaled(column: Column, data: Real) -> Real:
+    """Without the prefix of its unit."""
+    return data * column.volts if column.volts else data
 
 
 def _joined(parts: dict[str, tuple[Column, Real]], options: ReadOptions, log: ReadLog) -> Complex | None:
     if "complex" in parts:
         log.note("values", "complex")
-        return parts["complex"][1]
+        return _scaled(*parts["complex"]) + 0j
     if {"re", "im"} <= parts.keys():
         log.note("values", "real and imaginary parts")
-        return parts["re"][1] + 1j * parts["im"][1]
+        return _scaled(*parts["re"]) + 1j * _scaled(*parts["im"])
     if not {"mag", "phase"} <= parts.keys():
         return None
     (level, scale), (angle, phase) = _linear(*parts["mag"], options, log), parts["phase"]
@@ -104,7 +134,7 @@ def _linear(size: Column, level: Real, options: ReadOptions, log: ReadLog) -> tu
         log.ask(f"the scale of {size.label!r} is not known: give `magnitude=` as dB or linear")
     elif scale == "linear" and level.min() < 0:
         log.ask(f"{size.label!r} has negative values, so it is not linear: give `magnitude='dB'`")
-    return (10 ** (level / 20), "dB") if scale == "db" else (level, scale or "?")
+    return _scaled(size, 10 ** (level / 20) if scale == "db" else level), scale.replace("db", "dB") or "?"
 
 
 def _one_parameter(sheet: Sheet, found: list[Values], options: ReadOptions, log: ReadLog) -> list[Values]:
@@ -123,27 +153,41 @@ def _one_parameter(sheet: Sheet, found: list[Values], options: ReadOptions, log:
     return [one for one, name in zip(found, names, strict=True) if name == wanted]
 
 
-def _with_frequencies(sheet: Sheet, found: list[Values], options: ReadOptions, log: ReadLog) -> list[Values]:
+def _stated_frequencies(
+    sheet: Sheet, found: list[Values], options: ReadOptions, log: ReadLog
+) -> list[Values]:
+    """From the columns' names, from a column of their own, or from a remark."""
     if all(one.frequency for one in found):
         return found
     if any(one.frequency for one in found):
         raise InputError(f"{sheet.path}: only some columns name a frequency; skip the others with `columns=`")
-    frequency: float | Real
-    given, stated = options.frequencies or (), set(filter(None, map(stated_frequency, sheet.remarks)))
     if pair := sheet.find("freq"):
         name = options.frequency_unit or pair[0].unit or ("hz" if pair[1].min() >= MIN_BARE_HZ else "")
         if name not in HERTZ:
             log.ask("the unit of the frequencies is not known: give `frequency_unit=` as Hz, MHz or GHz")
-        frequency = pair[1] * HERTZ.get(name, GHZ)
-    elif len(given) > 1:
+        return [replace(one, frequency=pair[1] * HERTZ.get(name, GHZ)) for one in found]
+    stated = set(filter(None, map(stated_frequency, sheet.remarks)))
+    if not stated and not options.frequencies and sheet.mention(r"beam\W+frequency"):
+        # NSI lists its beams, each with a number and a frequency.
+        beams = (re.match(rf"\W*\d+[\s;,]+({NUMBER})\W*([kmg]hz)", line.lower()) for line in sheet.remarks)
+        stated = {number(beam[1]) * HERTZ[beam[2]] for beam in beams if beam}
+    if len(stated) != 1 or len(options.frequencies or ()) > 1:
+        return found
+    return [replace(one, frequency=min(stated)) for one in found]
+
+
+def with_frequencies(sheet: Sheet, found: list[Values], options: ReadOptions, log: ReadLog) -> list[Values]:
+    """Where the file states none, they come from the options or from its name."""
+    if found[0].frequency is not None:
+        return found
+    given = options.frequencies or ()
+    if len(given) > 1:
         if len(given) != len(found) or any(component(one.channel) for one in found):
             raise InputError(
                 f"{sheet.path} names no frequency, and does not hold a set of values for each of {in_ghz(given)}"
             )
         return [Values("", f, one.values) for f, one in zip(given, found, strict=True)]
-    elif len(stated) == 1:
-        frequency = stated.pop()
-    elif given:
+    if given:
         frequency = given[0]
     elif named := IN_HERTZ.search(sheet.path.stem) or re.search(rf"\(f=({NUMBER})()\)", sheet.path.name):
         frequency = number(named[1]) * HERTZ[named[2].lower() or options.frequency_unit or "ghz"]
