@@ -58,6 +58,8 @@ def figure_text(row: Mapping[str, Any], figure: str, form: str) -> str:
 def region_text(summary: Mapping[str, Any]) -> str:
     """Where a result is valid."""
     (theta, phi), cone = summary["valid_axis_deg"], round(summary["valid_cone_deg"])
+    if not cone and any(found["code"] == "part-sphere" for found in summary["findings"]):
+        return "only in the directions that the file holds"
     axis = f"theta {theta:.0f}, phi {round(phi) % 360}" if round(theta) else "the z axis"
     return "in every direction" if cone == 180 else f"within {cone} degrees of {axis}"
 

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from nearfar.analysis.core.arrays import Real
 from nearfar.analysis.core.units import GHZ
 from nearfar.analysis.pattern.intervals import back_power_text
+from nearfar.analysis.pattern.level import peak_level
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.plots import style
 
 
 def plot_directivity(pattern: Pattern, *, figure: Figure | None = None) -> Figure:
-    """Peak directivity against frequency.
+    """Peak directivity against frequency; or the file's own level, for a pattern that has no directivity.
 
     Parameters
     ----------
@@ -29,10 +30,12 @@ def plot_directivity(pattern: Pattern, *, figure: Figure | None = None) -> Figur
     Figure
         Labelled in mm, GHz, degrees and dB.
     """
-    figure = style.sheet(figure, (6.4, 4.2), "Directivity", pattern.aut, pattern.warnings)
+    top = peak_level(pattern)
+    figure = style.sheet(figure, (6.4, 4.2), top.name, pattern.aut, pattern.warnings)
     axes, ghz = figure.subplots(), pattern.frequencies / GHZ
-    dbi = [pattern.directivity_dbi(f) for f in pattern.frequencies]
+    dbi = [peak_level(pattern, f).db for f in pattern.frequencies]
     draw_directivity(axes, ghz, dbi, "Frequency (GHz)")
+    axes.set_ylabel(top.label)
     rows = pattern.summary()["frequencies"] if pattern.model else []
     if rows:
         behind = back_power_text(max(rows, key=lambda row: row["back_power_percent"]))
@@ -48,7 +51,9 @@ def plot_directivity(pattern: Pattern, *, figure: Figure | None = None) -> Figur
         axes.legend(fontsize=8)
     if len(ghz) == 1:
         axes.set_xticks(ghz)
-        axes.annotate(f"{dbi[0]:.2f} dBi", (ghz[0], dbi[0]), (8, 8), textcoords="offset points", fontsize=9)
+        axes.annotate(
+            f"{dbi[0]:z.2f} {top.unit}", (ghz[0], dbi[0]), (8, 8), textcoords="offset points", fontsize=9
+        )
     return figure
 
 

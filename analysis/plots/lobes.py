@@ -9,6 +9,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from nearfar.analysis.core.frames import unit
 from nearfar.analysis.core.units import in_ghz
+from nearfar.analysis.pattern.level import peak_level
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.plots import style
 from nearfar.analysis.plots.view import View
@@ -35,8 +36,8 @@ def plot_3d(pattern: Pattern, frequency: float | None = None, *, figure: Figure 
         Labelled in mm, GHz, degrees and dB.
     """
     view = View(pattern, frequency)
-    peak = pattern.directivity_dbi(view.frequency)
-    title = f"Pattern at {in_ghz(view.frequency)}, in the range frame: {peak:.2f} dBi"
+    peak, name, in_unit = peak_level(pattern, view.frequency)
+    title = f"Pattern at {in_ghz(view.frequency)}, in the range frame: {peak:z.2f} {in_unit}"
     figure = style.sheet(figure, (7.2, 6.2), title, pattern.aut, pattern.warnings)
     r, level = view.solid(rings=(91, 181), spokes=97)
     radius = level + style.RANGE_DB
@@ -59,7 +60,7 @@ def plot_3d(pattern: Pattern, frequency: float | None = None, *, figure: Figure 
     if not valid.all():
         key = [Patch(color=OUTSIDE, label="Outside the valid region")]
         axes.legend(handles=key, loc="upper left", fontsize=8, frameon=False)
-    style.colour_bar(figure, scale, axes, "Directivity (dBi), as colour and radius", shrink=0.7)
+    style.colour_bar(figure, scale, axes, f"{name} ({in_unit}), as colour and radius", shrink=0.7)
     return figure
 
 

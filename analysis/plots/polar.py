@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from nearfar.analysis.core.figure_options import DEFAULT_FIGURES, FigureOptions
 from nearfar.analysis.core.units import db20, in_ghz
 from nearfar.analysis.pattern.intervals import directivity_text
+from nearfar.analysis.pattern.level import peak_level
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.pattern.summary import row_at
 from nearfar.analysis.plots import style
@@ -45,10 +46,10 @@ def plot_polar(
         Labelled in mm, GHz, degrees and dB.
     """
     view = View(pattern, frequency)
-    peak = pattern.directivity_dbi(view.frequency)
+    peak, name, unit = peak_level(pattern, view.frequency)
     row = row_at(pattern, view.frequency)
     interval, doubt = row.get("directivity_interval_dbi", (peak, peak)), directivity_text(row)
-    title = f"Directivity at {in_ghz(view.frequency)}, peak {peak:.2f} dBi{doubt and f' ({doubt})'}"
+    title = f"{name} at {in_ghz(view.frequency)}, peak {peak:z.2f} {unit}{doubt and f' ({doubt})'}"
     title += style.frame_note(pattern.aut)
     figure = style.sheet(figure, (11, 5), title, pattern.aut, pattern.warnings)
     dial: Any = figure.add_subplot(1, 2, 1, projection="polar")
@@ -84,8 +85,8 @@ def plot_polar(
     dial.grid(color="0.85", linewidth=0.6)
     straight.set(xlim=limits, ylim=(floor, top))
     tick_angles(straight, 6)
-    dial.yaxis.set_major_formatter(lambda level, _: f"{level:g} dBi".replace("-", "\N{MINUS SIGN}"))
+    dial.yaxis.set_major_formatter(lambda level, _: f"{level:g} {unit}".replace("-", "\N{MINUS SIGN}"))
     style.legend_above(straight, 2, handles=key([straight]))
     across = "Angle in a plane through the peak (deg)" if cuts.steered else "θ (deg)"
-    style.label(straight, across, "Directivity (dBi)", grid=True)
+    style.label(straight, across, f"{name} ({unit})", grid=True)
     return style.laid_out(figure, options)

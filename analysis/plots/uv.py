@@ -13,6 +13,7 @@ from nearfar.analysis.core.frames import unit
 from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.core.units import db20
 from nearfar.analysis.pattern.intervals import minus_signs
+from nearfar.analysis.pattern.level import peak_level
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.plots import style
 from nearfar.analysis.plots.planes import WIDTHS_SHOWN
@@ -173,7 +174,7 @@ def _frame(axes: Axes, view: View, title: str, side: int = 1) -> None:
 
 def _key(view: View, floor: float) -> str:
     return (
-        f"Directivity {view.pattern.directivity_dbi(view.frequency):.2f} dBi\n"
+        f"{peak_level(view.pattern, view.frequency)}\n"
         f"Valid within {np.degrees(view.pattern.region.half_angle):.0f}° of the scan's axis\n"
         f"Ludwig-3 components\nPhase is blank below {minus_signs(f'{floor:g}')} dB"
     )

@@ -1,10 +1,12 @@
 """The report's words and layout."""
 
+from nearfar.analysis.pattern.level import FILE_LEVELS
+
 # Heading, unit and format of each column.
 MERITS = {
     "freq_ghz": ("Frequency", "GHz", "g"),
     "directivity_dbi": ("Directivity", "dBi", "z.2f"),
-    "stated_gain_dbi": ("Stated gain", "dBi", "z.2f"),
+    **{key: (*words, "z.2f") for key, words in FILE_LEVELS.items()},
     "peak_theta_deg": ("Peak θ", "deg", ".1f"),
     "peak_phi_deg": ("Peak φ", "deg", ".0f"),
     "beamwidth_horizontal_deg": ("Width, hor.", "deg", ".1f"),
@@ -34,7 +36,7 @@ CAPTIONS = {
     "cuts": "Cuts",
     "polar": "Polar cuts",
     "pattern_3d": "The pattern in three dimensions",
-    "directivity": "Directivity against frequency",
+    "directivity": "The peak's level against frequency",
     "near_field": "The samples",
     "residual": "What the fitted currents leave of the samples",
     "uv_grid": "The directions of the samples",

@@ -17,6 +17,7 @@ from nearfar.analysis.pattern.intervals import (
     is_known,
     region_text,
 )
+from nearfar.analysis.pattern.level import FILE_LEVELS
 from nearfar.cli.options import FIGURE_ENDINGS, check_ending
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ MESSAGES = (
 COLUMNS = {
     "freq_ghz": ("freq\nGHz", "g"),
     "directivity_dbi": ("directivity\ndBi", ".2f"),
+    **{key: (f"{name.lower()}\n{unit}", "z.2f") for key, (name, unit) in FILE_LEVELS.items()},
     "model_dbi": ("model\ndBi", ".2f"),
     "peak_theta_deg": ("theta\ndeg", ".1f"),
     "peak_phi_deg": ("phi\ndeg", ".0f"),

@@ -10,6 +10,7 @@ from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.units import GHZ, MM, db20
 from nearfar.analysis.evaluation.diagnostics import PlaneField
 from nearfar.analysis.pattern.intervals import INTERVALS, back_power_text
+from nearfar.analysis.pattern.level import FILE_LEVELS, peak_level
 from nearfar.analysis.pattern.polarisation import Basis
 from nearfar.analysis.plots.charts import chart
 from nearfar.analysis.plots.cuts import BAND_ALPHA, BAND_LABEL, HALF_POWER_DB, outside
@@ -179,7 +180,8 @@ def _band(x: Real, edges: tuple[Real, Real], group: str, colour: str) -> list[di
 
 def lobes(view: View) -> Figure:
     """In the range frame. Radius and colour are the directivity in dB; what is not valid is faint."""
-    pattern, peak = view.pattern, view.pattern.directivity_dbi(view.frequency)
+    pattern, top = view.pattern, peak_level(view.pattern, view.frequency)
+    peak = top.db
     r, level = view.solid(rings=(61, 121), spokes=73)
     points, valid = r * (level + RANGE_DB)[..., None], pattern.region.contains(r)
 
@@ -188,7 +190,7 @@ def lobes(view: View) -> Figure:
         return {"type": "surface", "hoverinfo": "skip", **placed, **look}
 
     scale = {"colorscale": "Viridis", "cmin": peak - RANGE_DB, "cmax": peak}
-    bar, heights = colour_bar("Directivity (dBi)", len=0.7), np.where(valid, points[..., 2], np.nan)
+    bar, heights = colour_bar(top.label, len=0.7), np.where(valid, points[..., 2], np.nan)
     data = [surface(points, z=packed(heights), surfacecolor=packed(level + peak), colorbar=bar, **scale)]
     if not valid.all():
         grey = {"colorscale": GREY_SCALE, "showscale": False, "opacity": 0.35, "showlegend": True}
@@ -213,9 +215,11 @@ def aperture(plane: PlaneField, phase: bool = False) -> Figure:
 
 
 def band(rows: Sequence[Mapping[str, Any]], other: tuple[str, Real, Real] | None = None) -> Figure:
-    """Directivity and any gains, from summaries' rows; `other` is a name, frequencies (Hz) and directivities."""
+    """Directivity and any gains, from summaries' rows; `other` is a name, frequencies (Hz) and levels."""
     ghz, data = [row["freq_ghz"] for row in rows], []
     names = {"directivity_dbi": "Directivity", "gain_dbi": "Gain", "realised_gain_dbi": "Realised gain"}
+    if rows[0]["directivity_dbi"] is None:  # a file with too few directions
+        names = {key: f"{name} ({unit})" for key, (name, unit) in FILE_LEVELS.items()}
     for (key, name), colour in zip(names.items(), COLOURS, strict=True):
         if rows[0].get(key) is None:
             continue
@@ -227,7 +231,7 @@ def band(rows: Sequence[Mapping[str, Any]], other: tuple[str, Real, Real] | None
             behind = back_power_text(rows[0]) if key == "directivity_dbi" else ""
             data[-1]["name"] += f", with its 95 % interval{behind and f' ({behind})'}"
     if other:
-        data.append(curve(other[1] / GHZ, other[2], f"Directivity of {plain(other[0])}", ORANGE))
+        data.append(curve(other[1] / GHZ, other[2], plain(other[0]), ORANGE))
     return figure(
         data, xaxis=axis("Frequency (GHz)"), yaxis=axis("Level (dBi)"), showlegend=True, margin=LEGEND_ROOM
     )

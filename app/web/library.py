@@ -19,7 +19,7 @@ from nearfar.analysis.core.probes import Probe
 from nearfar.analysis.core.settings import Settings, for_another
 from nearfar.analysis.formats import read_probe
 from nearfar.analysis.formats.patterns import is_pattern_file, read_pattern, write_pattern
-from nearfar.analysis.formats.scans.options import typed_options
+from nearfar.analysis.formats.scans.options import ReadOptions, typed_options
 from nearfar.analysis.formats.touchstone import is_touchstone
 from nearfar.analysis.pipeline import corrected, transform
 from nearfar.analysis.plots import save_figures, save_tables
@@ -97,8 +97,8 @@ class Library:
         reading = {name: text for name, text in (reading or {}).items() if text}
         options = typed_options(reading)
         with self._received(files) as paths:
-            if len(paths) == 1 and is_pattern_file(paths[0]):
-                content, detail = read_pattern(paths[0], options.get("frequencies")), "Far field"
+            if len(paths) == 1 and is_pattern_file(paths[0], ReadOptions(**options)):
+                content, detail = read_pattern(paths[0], **options), "Far field"
             else:
                 content = _read_samples(paths, options)
                 detail = f"{len(content):,} samples"

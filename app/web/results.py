@@ -16,6 +16,7 @@ from nearfar.analysis.core.settings import DECLARED, Settings, for_another
 from nearfar.analysis.core.units import GHZ
 from nearfar.analysis.evaluation.comparison import aligned, compare
 from nearfar.analysis.pattern.intervals import bounds_note, intervals_note, region_text, typeset
+from nearfar.analysis.pattern.level import peak_level
 from nearfar.analysis.pattern.polarisation import Basis
 from nearfar.analysis.plots.planes import CutSet
 from nearfar.analysis.plots.view import View
@@ -152,6 +153,10 @@ def show(
     if isinstance(samples, Scan) and entry.reading is not None:
         given = "; ".join(f"`{name}={text}`" for name, text in entry.reading.items())
         shown.notes.append(f"The file was read as {surface_text(samples)}{given and ', with '}{given}.")
+    if shown.row["directivity_dbi"] is None:
+        shown.notes.insert(
+            0, f"There is no directivity. At the peak: {typeset(str(peak_level(pattern, frequency)))}."
+        )
     overlay = None
     if other:
         try:
@@ -179,8 +184,8 @@ def show(
         rows = _with_gain(summary["frequencies"], pattern, overlay, v, shown)
         curve = None
         if other and overlay:
-            dbi = np.array([overlay.directivity_dbi(f) for f in overlay.frequencies])
-            curve = other.title, overlay.frequencies, dbi
+            dbi = np.array([peak_level(overlay, f).db for f in overlay.frequencies])
+            curve = f"{peak_level(overlay).name} of {other.title}", overlay.frequencies, dbi
         shown.figures = [charts.band(rows, curve)]
     elif sheet == "table":
         shown.rows = summary["frequencies"]
@@ -197,8 +202,9 @@ def show(
 def _difference(pattern: Pattern, overlay: Pattern, frequency: float, name: str) -> str:
     one = replace(pattern, sources=[pattern.sources[pattern.index(frequency)]], details=(), model=None)
     row = compare(one, overlay)["frequencies"][0]
+    apart = "" if (db := row["directivity_difference_db"]) is None else f"directivity {db:+z.2f} dB; "
     return (
-        f"Against {name}: directivity {row['directivity_difference_db']:+z.2f} dB; the patterns differ by "
+        f"Against {name}: {apart}the patterns differ by "
         f"{row['max_error_db']:.0f} dB at most, once level and phase are fitted."
     )
 

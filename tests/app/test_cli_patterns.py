@@ -1,8 +1,11 @@
 import re
+from pathlib import Path
 
 import pytest
 
 from nearfar.analysis import read_scan
+
+LAYOUTS = Path(__file__).parents[1] / "data" / "layouts"
 
 
 def test_compare_a_scan_with_its_truth(cli, reference, tmp_path):
@@ -70,3 +73,15 @@ def test_a_report_records_a_simulated_run_and_takes_another_as_its_reference(cli
     assert (tmp_path / "figures_of_merit.csv").exists()
     assert cli("export 1 -o", tmp_path / "a.csv").status == 0
     assert read_scan(tmp_path / "a.csv").metadata["simulated"].startswith("yes")
+
+
+def test_one_cut_has_its_own_level_everywhere_and_serves_as_a_reference(cli, tmp_path):
+    cut, whole = LAYOUTS / "half_cuts.cut", LAYOUTS / "sphere_near_with_radius.csv"
+    table = cli("inspect --freq 10", cut).out
+    assert "stated gain" in table and "21.32" in table and "directivity" not in table
+    (row,) = cli("compare --freq 10 --json", whole, cut).json["frequencies"]
+    assert row["max_error_db"] < -60 and row["directivity_a_dbi"] == pytest.approx(21.32, abs=0.01)
+    assert row["directivity_b_dbi"] is None
+    assert cli("report --freq 10", LAYOUTS / "one_cut.cut", "-o", tmp_path / "a.html").status == 0
+    page = re.sub(r"base64,[^\"]*", "", (tmp_path / "a.html").read_text(encoding="utf-8"))
+    assert "Stated gain" in page and "21.80" in page and not re.search(r"\bnan\b|>Directivity", page)
