@@ -17,7 +17,8 @@ import pytest
 from PIL import Image
 
 import nearfar
-from nearfar.analysis import transform, write_pattern, write_scan
+from nearfar.analysis import write_pattern, write_scan
+from nearfar.devices import sim
 from nearfar.plans import planar_scan
 
 ROOT = Path(__file__).parents[1]
@@ -51,7 +52,7 @@ def stored(tmp_path_factory, reference):
     (folder / "small.toml").write_text(RANGE.format(2))
     shutil.copy(reference.folder / "array_sphere.csv", folder / "sphere.csv")
     write_scan(horn, folder / "horn.csv")
-    write_pattern(transform(horn, "equivalence"), folder / "horn.ffs", *np.radians([5, 15]))
+    write_pattern(sim.horn().pattern(30e9), folder / "horn.ffs", *np.radians([3, 10]))
     return folder
 
 
