@@ -1,13 +1,15 @@
 """The directions in which a scan supports its far field."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from nearfar.analysis.core.arrays import Mask, Real
-from nearfar.analysis.core.frames import Z, angles, axes_about, direction, dot, unit
+from nearfar.analysis.core.frames import Z, angles, axes_about, direction, unit
 
+PAIRS = 2**16  # chosen: of a direction and a wall, tested at once
 HALVINGS = 24  # derived: they find an edge to 1e-5 degrees
 GAP_SLACK = 1.01  # chosen: so that rounding opens no hole in the middle of the widest cell
 
@@ -37,11 +39,11 @@ class Region:
 
     def contains(self, directions: Real) -> Mask:
         """For unit vectors (..., 3) in the range frame."""
-        inside = np.ones(directions.shape[:-1], bool)
-        offsets = np.broadcast_to(self.offsets, len(self.normals))
-        for normal, offset in zip(self.normals, offsets, strict=True):
-            inside &= dot(directions, normal) >= offset - 1e-12
-        return inside
+        flat, least = directions.reshape(-1, 3), np.asarray(self.offsets) - 1e-12
+        inside, rows = np.empty(len(flat), bool), max(1, PAIRS // max(1, len(self.normals)))
+        for i in range(0, len(flat), rows):
+            inside[i : i + rows] = (flat[i : i + rows] @ self.normals.T >= least).all(axis=1)
+        return inside.reshape(directions.shape[:-1])
 
     def reach(self, azimuth: Real) -> Real:
         """The angle from the axis at which the region ends, at each azimuth about the axis."""
@@ -60,7 +62,7 @@ class Region:
         azimuth = np.linspace(0, 2 * np.pi, count + 1)
         return direction(self.reach(azimuth), azimuth) @ axes_about(self.axis).T
 
-    @property
+    @cached_property
     def half_angle(self) -> float:
         """Of the widest cone about the axis that lies inside."""
         return float(self.reach(np.radians(np.arange(360.0))).min())

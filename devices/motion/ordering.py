@@ -5,12 +5,14 @@ Tour libraries with a usable licence stop on the clock, so their answers differ 
 
 from collections import deque
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from nearfar.analysis.core.arrays import Index, Real
 
+REMEMBERED = 2**14  # chosen: times of moves, which 2-opt asks for again and again
 NEIGHBOURS = 8  # that each posture tries as its next; chosen, as the ring round a point of a lattice
 MIN_GAIN = 0.03  # a grid's own tidy order stays unless another saves more than this share of the time; chosen
 MAX_POSTURES = 100_000  # more than these keep the order that they came in; chosen, to bound the wait
@@ -35,6 +37,7 @@ def travel_order(points: Real, ramp: float) -> Index:
     neighbours = KDTree(points).query(points, min(NEIGHBOURS + 1, len(points)), p=np.inf)[1].tolist()
     rows = points.tolist()
 
+    @lru_cache(REMEMBERED)
     def cost(a: int, b: int) -> float:  # `move_time` without NumPy, which is slow on single numbers
         cruise = max(map(abs, map(float.__sub__, rows[a], rows[b])))
         return 2 * (cruise * ramp) ** 0.5 if cruise < ramp else cruise + ramp
@@ -74,13 +77,13 @@ def _two_opt(tour: Index, neighbours: list[list[int]], cost: Callable[[int, int]
     last, place = len(tour) - 1, np.argsort(tour)
 
     def link(i: int, j: int) -> float:
-        return cost(tour[i], tour[j]) if j <= last else 0.0
+        return cost(tour.item(i), tour.item(j)) if j <= last else 0.0
 
     waiting = deque(tour.tolist())
     while waiting:
         point = waiting.popleft()
         for other, shift in ((n, s) for n in neighbours[point] for s in (0, 1)):
-            i, j = sorted((int(place[point]) - shift, int(place[other]) - shift))
+            i, j = sorted((place.item(point) - shift, place.item(other) - shift))
             if (
                 i >= 0
                 and j > i + 1
