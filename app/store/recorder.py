@@ -23,6 +23,10 @@ class Recorder:
         self._faults: dict[str, StorageError] = {}
         self._run_of: dict[str, str] = {}
 
+    @property
+    def is_recording(self) -> bool:
+        return bool(self._journals)
+
     def write(self, name: str, doc: Document) -> None:
         if name == "start":
             self._begin(doc)

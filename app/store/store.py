@@ -93,7 +93,7 @@ class Store:
         self._recorder.write(name, doc)
         if name == "stop" or not self._written:
             self._written = True
-            self._index_later()
+            self._index_later(while_recording=name != "stop")
 
     def flush(self) -> None:
         """Wait until databroker has all that is on disk. What it cannot take is a warning."""
@@ -349,12 +349,13 @@ class Store:
                     return outage
         return problems
 
-    def _index_later(self) -> None:
+    def _index_later(self, while_recording: bool) -> None:
+        """The runs that have ended. A long scan has time to spare for them, but the analysis after it has none."""
         delay = 0 if self._index.is_shared or self._index.is_open else INDEX_DELAY
         closing = self._closing
 
         def index() -> None:
-            if closing.wait(delay):
+            if closing.wait(delay) or (delay and while_recording and not self._recorder.is_recording):
                 return
             with unseen():
                 # `flush` tries again, and warns on a thread where the user can see it.
