@@ -11,6 +11,7 @@ from typing import Any
 
 from nearfar.analysis.core.figure_options import DEFAULT_FIGURES, FigureOptions
 from nearfar.analysis.core.findings import worded
+from nearfar.analysis.core.progress import counted, working
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.settings import Settings
 from nearfar.analysis.evaluation.comparison import compare, middle_frequency
@@ -32,6 +33,7 @@ from nearfar.analysis.report.record import is_simulated, set_up
 SOFTWARE = ("nearfar", "numpy", "scipy", "finufft", "matplotlib", "bluesky", "ophyd")
 
 
+@working("making the report")
 def report_html(
     pattern: Pattern,
     scan: Scan | None = None,
@@ -103,7 +105,7 @@ def report_html(
         differences=differences and figures_table(DIFFERENCES, differences["frequencies"]),
         figures=[
             (CAPTIONS.get(name, name.replace("_", " ").capitalize()), base64.b64encode(png(figure)).decode())
-            for name, figure in figures.items()
+            for name, figure in counted(figures.items(), "drawing the figures")
         ],
         software=", ".join(
             [*(f"{name} {version(name)}" for name in SOFTWARE), f"Python {platform.python_version()}"]

@@ -9,6 +9,7 @@ import typer
 
 import nearfar
 from nearfar.analysis.core.errors import InputError, NearfarError
+from nearfar.analysis.core.status import showing_status
 from nearfar.analysis.formats import write_pattern
 from nearfar.analysis.formats.atomic import replacing
 from nearfar.cli.options import option
@@ -90,17 +91,21 @@ def shell(
     where: Annotated[bool, option("--where", help="Only print the folder of the start-up files.")] = False,
 ) -> None:
     """An IPython prompt with the range ready."""
-    import IPython
-    from traitlets.config import Config
-
-    from nearfar.analysis.plots.display import has_windows
     from nearfar.config.loading import profile_folder
-    from nearfar.runtime.assembly import build_devices
 
     if where:
         print(profile_folder() / "startup")
         return
-    build_devices(nearfar.load_config())  # a bad file gets one message here, and no traceback at the prompt
+    with showing_status("starting"):
+        import IPython
+        from traitlets.config import Config
+
+        from nearfar.analysis.plots.display import has_windows
+        from nearfar.runtime.assembly import build_devices
+
+        build_devices(
+            nearfar.load_config()
+        )  # a bad file gets one message here, and no traceback at the prompt
     settings = Config()
     settings.InteractiveShellApp.exec_files = [
         str(f) for f in sorted((profile_folder() / "startup").glob("*.py"))
