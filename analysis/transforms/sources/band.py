@@ -23,7 +23,7 @@ class _Carried(Problem):
 
     def fit(self, column: int, start: Prior | None = None) -> Fit:
         frequency, values = float(self.scan.frequencies[column]), self.scan.values[:, column]
-        return CarriedFit(self.stretch, frequency, self.padded(values))  # type: ignore[return-value]
+        return CarriedFit(self.stretch, frequency, self.padded(values))
 
 
 def across_band(

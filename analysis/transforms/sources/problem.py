@@ -22,8 +22,9 @@ from nearfar.analysis.transforms.sources.evidence import Prior
 from nearfar.analysis.transforms.sources.iterative import MAX_STEPS, Blockwise, IterativeFit, Operator
 from nearfar.analysis.transforms.sources.mesh import Group, Mesh, box_mesh, filled_mesh
 from nearfar.analysis.transforms.sources.multipoles import Multipoles, Shell
+from nearfar.analysis.transforms.sources.posterior import Posterior
 
-Fit = DenseFit | IterativeFit
+Fit = Posterior | IterativeFit
 # Limits on time and memory; chosen.
 MAX_DENSE = 2800  # unknowns on the faces, or else samples
 FEW_SAMPLES = 1200  # so few that the exact fit is quick for any box

@@ -33,10 +33,12 @@ from nearfar.analysis.transforms.sources.evidence import Prior
 from nearfar.analysis.transforms.sources.posterior import Posterior
 from nearfar.analysis.transforms.sources.problem import Fit, Problem
 
-# Chosen. benchmarks/range_errors.py counts how often they name an error, rightly and wrongly.
-LEAST_GAIN = 20.0  # in log evidence, for an error to count; chance gives that once in a million scans or less
-GAIN_A_SAMPLE = 0.04  # and this much for each sample, as no real scan's residual is quite white
-FIRST_ECHO = 3.0  # times as much for an echo, which was sought in many places
+# The least gain in log evidence for an error to count. Chance gives the first in one trial of 20,000. An echo has
+# more unknowns and is sought in many places, so chance gave it up to 18. Tuned in benchmarks/range_errors.py.
+LEAST_GAIN, LEAST_ECHO = 10.0, 30.0
+# Chosen. That benchmark counts how often they name an error, rightly and wrongly.
+GAIN_A_SAMPLE = 0.04  # the least gain for each sample, as no real scan's residual is quite white
+FIRST_ECHO = 3.0  # times as much for the first echo
 DETERMINED = 1e-3  # the least share of an error's power that the currents must be unable to absorb
 OUTLYING = 40.0  # an outlier's power over that of the residual of samples as strong as it
 SUSPECT = 11.0  # its power over the noise's, to be tried as one; chance gives that in one sample of 60,000
@@ -196,22 +198,25 @@ def calibrate(raw: Problem, fit: Fit | None = None, neighbour: Calibrated | None
 def _best_step(now: Calibrated, free: list[Term], options: list[list[Term]]) -> list[Term] | None:
     """The terms with the best of the options added, or else at better sizes. None if neither is worth a fit."""
     better, gained = now.improved(free)
-    most = gained / 4  # a new term waits while the old ones have much more to give
+    most = 0.0
     if gained < _needed(now, None, free) / 4:
         better = []
     for option in options:
         trial, gain = now.improved(free + option)
-        if gain - gained > max(most, _needed(now, option[0], free)):
-            better, most = trial, gain - gained
+        surplus = gain - gained - len(option) * _needed(now, option[0], free)
+        if (
+            surplus > most and gain - gained > gained / 4
+        ):  # it waits while the old terms have much more to give
+            better, most = trial, surplus
     return better or None
 
 
 def _needed(now: Calibrated, term: Term | None, beside: list[Term]) -> float:
     """The log evidence that a term must gain."""
-    code, wanted = term and term.code, max(LEAST_GAIN, GAIN_A_SAMPLE * len(now.scan))
-    if code == "echo" and not any(other.code == "echo" for other in beside):
-        return FIRST_ECHO * wanted
-    return SUSPECT if code == "outliers" else wanted
+    code, unwhite = term and term.code, GAIN_A_SAMPLE * len(now.scan)
+    if code == "echo":
+        return max(LEAST_ECHO, unwhite * (1 if any(other.code == "echo" for other in beside) else FIRST_ECHO))
+    return SUSPECT if code == "outliers" else max(LEAST_GAIN, unwhite)
 
 
 def _outliers(now: Calibrated, taken: set[Key]) -> Iterator[list[Term]]:
