@@ -24,6 +24,7 @@ BOUNDS = {
     "side_lobe_db": "side_lobe_at_least_db",
     "cross_polar_db": "cross_polar_at_least_db",
 }
+NARROW_DEG = 3.0  # chosen: a narrower beamwidth is shown with a second decimal
 AT_LEAST = ">="
 ON_AXIS_DEG = 0.05  # derived: a theta under this reads 0.0
 NEAR_AXIS_DEG = 1.0  # chosen: a peak this near to the axis is on it, if its own error reaches that far
@@ -38,6 +39,12 @@ def is_known(row: Mapping[str, Any], figure: str) -> bool:
     return row.get(figure) is not None or bound_of(row, figure) is not None
 
 
+def _is_narrow(row: Mapping[str, Any], figure: str) -> bool:
+    return (
+        figure.startswith("beamwidth") and figure in BOUNDS and (row.get(figure) or NARROW_DEG) < NARROW_DEG
+    )
+
+
 def on_axis(row: Mapping[str, Any]) -> bool:
     """Whether a row's peak lies so near to the z axis that its phi means nothing."""
     doubt = min(row.get("peak_error_deg") or 0, NEAR_AXIS_DEG)
@@ -46,6 +53,7 @@ def on_axis(row: Mapping[str, Any]) -> bool:
 
 def figure_text(row: Mapping[str, Any], figure: str, form: str) -> str:
     """One of a row's figures in a format, or its bound as such. Empty if it has neither."""
+    form = ".2f" if _is_narrow(row, figure) else form
     if (bound := bound_of(row, figure)) is not None:
         return f"{AT_LEAST} {bound:{form}}"
     if (value := row.get(figure)) is None:
@@ -76,6 +84,7 @@ def interval_text(row: Mapping[str, Any], figure: str) -> str:
     key, decimals = INTERVALS.get(figure, ("", 0))
     if (interval := row.get(key)) is None:
         return ""
+    decimals += _is_narrow(row, figure)
 
     def rounded(value: float, upwards: bool) -> str:
         whole = (math.ceil if upwards else math.floor)(round(value * 10**decimals, 6))

@@ -10,6 +10,7 @@ from nearfar.analysis.core.arrays import Real
 from nearfar.analysis.core.figure_options import DEFAULT_FIGURES, FigureOptions
 from nearfar.analysis.core.frames import angles, direction
 from nearfar.analysis.pattern.beam import beam_axes, half_power_points
+from nearfar.analysis.pattern.intervals import NARROW_DEG
 from nearfar.analysis.plots import style
 from nearfar.analysis.plots.view import View
 
@@ -48,7 +49,7 @@ class Plane:
     @property
     def width_text(self) -> str:
         """To the decimals of the tables, or more for a narrow beam."""
-        return "" if self.width is None else f"{self.width:.{1 if self.width >= 3 else 2}f}°"
+        return "" if self.width is None else f"{self.width:.{1 if self.width >= NARROW_DEG else 2}f}°"
 
     @property
     def squint(self) -> float:

@@ -69,7 +69,8 @@ def gcode_controllers(robot: Any) -> list[GcodeController]:
 
 def homing_question(controller: GcodeController) -> str:
     if controller.homing:
-        return f"The axes of {controller} will run to their homing switches, on a path that is not checked. Is it clear?"
+        path = "on a path that is not checked"
+        return f"The axes of {controller} will run to their homing switches, {path}. Is it clear?"
     return (
         f"The axes of {controller} will take their present positions as zero. Are they at their zero marks?"
     )

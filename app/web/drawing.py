@@ -90,7 +90,7 @@ def maps(
             data.append(
                 curve(outline[:, 0], outline[:, 1], "", "white", "dash", mode="lines", hoverinfo="skip", **on)
             )
-        span = [(i + 0.03 * bool(i)) / len(panels), (i + 1 - 0.03 * (not i)) / len(panels)]
+        span = [(i + 0.05 * bool(i)) / len(panels), (i + 1 - 0.05 * (not i)) / len(panels)]
         fixed = {"constrain": "domain", "showgrid": False, "showline": True, "mirror": True, "nticks": 5}
         layout[f"xaxis{n}"] = axis(labels[0], domain=span, anchor=f"y{n}", range=window[:2], **fixed)
         to_scale = {"anchor": f"x{n}", "scaleanchor": f"x{n}", "range": window[2:]}

@@ -1,5 +1,6 @@
 """Results: the far field of any stored scan or uploaded file."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -60,7 +61,7 @@ class ResultsView:
     ) -> None:
         self._library, self._probe = library, station.lab.config.probe.model
         self._form, self._changed = Form(), Changes()
-        self._quick, self._slow = Latest[results.Shown](), Latest[results.Shown]()  # so that neither waits
+        self._workers = defaultdict[object, Latest[results.Shown]](Latest)
         self._found: results.Shown | Exception | None = None
         self._entry, self._typed = "", dict[str, dict[str, str]]()  # the settings typed for each entry
         with box("view", "grid-template-columns: 320px 1fr"):
@@ -85,7 +86,7 @@ class ResultsView:
                         .classes("more")
                     ):
                         self._form.add(folded.values(), 7)
-                    with box("line justify-between items-start"):
+                    with box("line justify-between", "align-items: start"):
                         self._headlines = {title: readout(title) for title in HEADLINES}
                     self._intervals = {
                         title: IntervalLabel(shown, title, *HEADLINES[title][1:])
@@ -169,7 +170,8 @@ class ResultsView:
                 settings = results.read_settings(texts, self._probe, self._library.probes)
                 return results.show(self._library, entry, other, settings, sheet, texts)
 
-            worker = self._slow if sheet in results.ACROSS_THE_BAND else self._quick
+            # Another entry, a quicker method or one frequency need not wait for slow work to end.
+            worker = self._workers[entry.key, texts["method"], sheet in results.ACROSS_THE_BAND]
             probe = self._library.probes.get(texts["probe"])  # which an upload of the same name replaces
             self._found = worker.get((entry, other, sheet, texts, id(probe)), work)
         waiting = bool(entry) and self._found is None
