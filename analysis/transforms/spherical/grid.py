@@ -46,4 +46,4 @@ class GridFit(Fit[GridSignal]):
         grid, k = self.expansion.grid, orders(self.expansion.harmonics.degree)
         weights = np.bincount(grid.cell // grid.spokes, self.weights)
         by_lag = np.cos(np.outer(np.arange(len(k)), grid.theta)) @ weights
-        return by_lag.take(abs(k[:, None] - k))
+        return by_lag[abs(k[:, None] - k).astype(int)]
