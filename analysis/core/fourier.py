@@ -11,6 +11,7 @@ from nearfar.analysis.core.arrays import Complex, Real
 
 PRECISION, ROUGH = 1e-6, 1e-3  # chosen: -120 dB for results, and -60 dB for the size of an error
 BLOCK = 2**20  # chosen: pairs that a direct sum holds in memory at once
+CACHED = 2**15  # chosen: and pairs that stay in the processor's cache
 PADDING = 16  # chosen: cells that the non-uniform FFT adds along each axis, in the estimate of its cost
 LARGEST_GRID = 2e8  # chosen: cells, for the non-uniform FFT's work array
 # Tuned on a box of 296 currents. In the time of one complex exponential, the non-uniform FFT does so much of its
@@ -59,10 +60,7 @@ def fourier_sum(points: Real, strengths: Complex, waves: Real) -> Complex:
             result[i : i + AXES_BLOCK] = grid_sum(s[:, i : i + AXES_BLOCK])
         return result
     if not spread.any() or cells > LARGEST_GRID or len(points) * len(waves) < nufft_cost:
-        rows = max(1, BLOCK // len(points))
-        for i in range(0, len(waves), rows):
-            result[i : i + rows] = _direct(waves[i : i + rows] @ x, strengths)
-        return result
+        return _direct(points, strengths, waves)
     columns, offset = np.ascontiguousarray(strengths.T[used], complex), np.where(spread, 0, points[0])
     # One thread: the sums are short, and they often run beside a scan.
     options = {"isign": 1, "eps": _precision.get(), "nthreads": 1}
@@ -81,7 +79,7 @@ def fourier_sum(points: Real, strengths: Complex, waves: Real) -> Complex:
 
 def phasor(turns: Real) -> Complex:
     """exp(2 pi j turns) in single precision, however many the turns. It is several times quicker than exp."""
-    phase = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
+    phase = _reduced(turns)
     result = np.empty(phase.shape, np.complex64)
     result.real, result.imag = np.cos(phase), np.sin(phase)
     return result
@@ -136,8 +134,20 @@ def _by_axes(x: Real, strengths: Complex, count: int, to_beat: float) -> Callabl
     return total
 
 
-def _direct(phase: Real, strengths: Complex) -> Complex:
-    if _precision.get() < ROUGH:
-        return np.exp(1j * phase) @ strengths
-    single, parts = phase.astype(np.float32), np.ascontiguousarray(strengths, complex).view(float)
-    return (np.cos(single) @ parts).view(complex) + 1j * (np.sin(single) @ parts).view(complex)
+def _direct(points: Real, strengths: Complex, waves: Real) -> Complex:
+    """The sum as it is written. A long one takes its sines and cosines in single precision, for speed."""
+    if len(waves) * len(points) <= BLOCK and _precision.get() < ROUGH:
+        return np.exp(1j * (waves @ points.T)) @ strengths  # the search for a peak needs every digit
+    result, rows = np.empty((len(waves), strengths.shape[1]), complex), max(1, CACHED // len(points))
+    parts, cycles = np.ascontiguousarray(strengths, complex).view(float), points.T / (2 * np.pi)
+    for i in range(0, len(waves), rows):
+        phase = _reduced(waves[i : i + rows] @ cycles)
+        result[i : i + rows] = (np.cos(phase) @ parts).view(complex) + 1j * (np.sin(phase) @ parts).view(
+            complex
+        )
+    return result
+
+
+def _reduced(turns: Real) -> Real:
+    """As radians within half a turn of zero, in single precision."""
+    return (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)

@@ -18,18 +18,23 @@ LARGEST_CELL = 3.0
 RIM = 0.7  # chosen, in steps: points this near the outline are on the rim, and the next row in is not
 # Chosen, for values that gather on lines: a jump that parts two lines, over the largest jump; and a line's own
 # width, over the narrowest spacing. The second pair allows for missing lines.
-WHOLE_LINES, LINES_WITH_GAPS = (1 / 4, 1 / 10), (1 / 8, 1 / 2)
+WHOLE_LINES, LINES_WITH_GAPS = (1 / 4, 1 / 2), (1 / 8, 1 / 2)
+CHANCE = 4  # chosen: standard errors by which a spacing may seem wider than it is, where positions scatter
 UNEVEN = 0.25  # chosen, in steps: how far a line may lie from its place on an even grid
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Areas (m^2), which points are on the rim, the outline's corners (anticlockwise), and the step (m)."""
+    """Areas (m^2), which points are on the rim, the outline's corners (anticlockwise), and the step (m).
+
+    If the points make a whole rectangular grid, `grid` holds their indices, by its x and then its y.
+    """
 
     area: Real
     rim: Mask
     outline: Real
     step: float
+    grid: Index | None = None
 
 
 def cells(points: Real) -> Cells:
@@ -82,7 +87,11 @@ def grid_lines(values: Real, gaps: bool = False) -> tuple[Index, Real] | None:
 
 
 def _lattice_cells(points: Real) -> Cells | None:
-    """A complete rectangular grid needs no triangulation, which would cost more than the transform."""
+    """A complete rectangular grid needs no triangulation, which would cost more than the transform.
+
+    A cell's area is the Jacobian of the positions by the grid's indices. Where recorded positions stray from
+    the grid, that is the Voronoi cell's area to first order.
+    """
     columns, rows = grid_lines(points[:, 0]), grid_lines(points[:, 1])
     if columns is None or rows is None:
         return None
@@ -91,8 +100,21 @@ def _lattice_cells(points: Real) -> Cells | None:
         return None
     rim = (i == 0) | (i == len(x) - 1) | (j == 0) | (j == len(y) - 1)
     outline = np.array([[x[0], y[0]], [x[-1], y[0]], [x[-1], y[-1]], [x[0], y[-1]]])
-    step = max(np.diff(x).max(), np.diff(y).max())
-    return Cells(np.gradient(x)[i] * np.gradient(y)[j], rim, outline, float(step))
+    index = np.empty((len(x), len(y)), int)
+    index[i, j] = np.arange(len(points))
+    grid = points.T.take(index, axis=1)
+    by_i, by_j = np.gradient(grid, axis=1), np.gradient(grid, axis=2)
+    step = max(
+        _widest(x, (grid[0] - x[:, None]).std() / np.sqrt(len(y))),
+        _widest(y, (grid[1] - y).std() / np.sqrt(len(x))),
+    )
+    return Cells((by_i[0] * by_j[1] - by_j[0] * by_i[1])[i, j], rim, outline, step, index)
+
+
+def _widest(lines: Real, error: float) -> float:
+    """The widest spacing of lines whose places have this standard error."""
+    spacings = np.diff(lines)
+    return float(max(spacings.max() - CHANCE * np.sqrt(2) * error, spacings.mean()))
 
 
 def _voronoi_cells(points: Real) -> Cells:

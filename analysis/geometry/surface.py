@@ -48,6 +48,9 @@ class Surface:
     region: Region
     dual_polarised: bool
     flat: bool = True
+    grids: tuple[
+        Index, ...
+    ] = ()  # the samples (X, Y) of each polarisation that makes a whole grid on a plane
 
 
 def snapped_axis(axis: Real, boresight: Real) -> Real:
@@ -119,9 +122,12 @@ def flat_surface(poses: Poses, normal: Real, aut: AUT) -> Surface:
             area[g], rim[g] = layer.area * np.sign(polarisation @ p)[g], layer.rim
         element = areas.T @ np.linalg.pinv(directions).T
         dual_polarised = len(groups) == 2
+        grids = tuple(
+            g[layer.grid] for g, layer in zip(groups, layers, strict=True) if layer.grid is not None
+        )
     else:
         place, centres = merge_places(position, polarisation)
-        layers = [cells(centres[:, :2])]
+        layers, grids = [cells(centres[:, :2])], ()
         duals, dual_polarised = dual_vectors(polarisation, place)
         element, rim = duals * layers[0].area[place, None], layers[0].rim[place]
     height = position[:, 2].mean()
@@ -133,9 +139,8 @@ def flat_surface(poses: Poses, normal: Real, aut: AUT) -> Surface:
     outlines = [np.insert(layer.outline, 2, height, axis=1) @ axes.T for layer in layers]
     walls = [Region.through(outline, normal, aut.corners[:4]).normals for outline in outlines]
     region = Region(normal, np.unique(np.vstack(walls).round(12), axis=0))
-    return Surface(
-        axes, position, Z, element, rim, max(layer.step for layer in layers), region, dual_polarised
-    )
+    step = max(layer.step for layer in layers)
+    return Surface(axes, position, Z, element, rim, step, region, dual_polarised, grids=grids)
 
 
 def curved_surface(poses: Poses, aut: AUT) -> Surface:

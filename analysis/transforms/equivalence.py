@@ -1,7 +1,7 @@
 """The equivalence theorem applied directly: every sample radiates as a current element."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -21,6 +21,7 @@ from nearfar.analysis.pattern.directivity import Radiator
 from nearfar.analysis.pattern.error_model import Deviations, ErrorModel
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.transforms.compensation import Compensated, fixed_orientations, ray_gain
+from nearfar.analysis.transforms.regrid import Regridding
 from nearfar.analysis.transforms.stand_in import stand_in
 
 EDGE_DB = -30.0  # chosen: the usual rule for how far the field should have fallen at a scan's edge
@@ -62,27 +63,59 @@ def equivalence(scan: Scan, geometry: Geometry, settings: Settings) -> Pattern:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class _Aliased(Currents):
+    """Currents too far apart for their surface. Detail finer than that of sources within `resolved` is false.
+
+    Peak, lobes and errors are sought as finely as the radius asks. That of a large sphere would take minutes.
+    """
+
+    resolved: float = 0.0
+
+    @property
+    def radius(self) -> float:
+        return self.resolved
+
+
 class _Radiation:
     """From values at the scan's poses to what they radiate."""
 
     def __init__(self, scan: Scan, surface: Surface, currents: CurrentKind) -> None:
         self._scan, self._surface, self.currents = scan, surface, currents
         self.orientations = fixed_orientations(scan.poses) if surface.flat and scan.probe != IDEAL else None
-        field = surface.element * (1 if currents == "huygens" else 2)
-        self._magnetic = None if currents == "electric" else np.cross(field, surface.normal)
-        self._electric = None if currents == "magnetic" else -field / ETA
-        if self._electric is not None and not surface.flat:  # n x H, for a wave from the origin
-            self._electric = np.cross(surface.normal, np.cross(unit(surface.position), field)) / ETA
+        self._regridding = Regridding.of(surface)
+        self._moments: dict[Surface, tuple[Real | None, Real | None]] = {}
 
     def __call__(self, frequency: float, values: Complex) -> Radiator:
-        probe = self._scan.probe
+        probe, surface = self._scan.probe, self._surface
         if probe != IDEAL and self.orientations is None:
             values = values / ray_gain(self._scan.poses, probe, frequency)
-        electric, magnetic = (
-            None if m is None else m * values[:, None] for m in (self._electric, self._magnetic)
-        )
-        plain = Currents(frequency, self._surface.position, electric, magnetic, self._surface.axes)
+        k, near = wavenumber(frequency), self._regridding
+        if near and near.holds_at(k) and k * surface.step <= STEP_SLACK * np.pi:
+            surface, values = near.surface, near.moved(k, values)
+        if surface not in self._moments:
+            self._moments[surface] = _moments(surface, self.currents)
+        electric, magnetic = (None if m is None else m * values[:, None] for m in self._moments[surface])
+        if not surface.flat and _power_gain(surface, values, C0 / frequency) > SCATTERED:
+            # Samples a step apart, at a distance R, resolve sources within lambda R / (2 step).
+            seen = C0 / frequency * np.linalg.norm(surface.position, axis=1).max() / (2 * surface.step)
+            return _Aliased(
+                frequency, surface.position, electric, magnetic, resolved=max(seen, self._scan.aut.radius)
+            )
+        plain = Currents(frequency, surface.position, electric, magnetic, surface.axes)
         return plain if self.orientations is None else Compensated(plain, probe, self.orientations)
+
+
+def _moments(surface: Surface, currents: CurrentKind) -> tuple[Real | None, Real | None]:
+    """The electric and magnetic moments that a value of one stands for, at each sample."""
+    field = surface.element * (1 if currents == "huygens" else 2)
+    magnetic = None if currents == "electric" else np.cross(field, surface.normal)
+    if currents == "magnetic":
+        return None, magnetic
+    if surface.flat:
+        return -field / ETA, magnetic
+    # n x H, for a wave from the origin.
+    return np.cross(surface.normal, np.cross(unit(surface.position), field)) / ETA, magnetic
 
 
 def _error_model(scan: Scan, surface: Surface, radiate: _Radiation, column: int) -> ErrorModel:
@@ -111,7 +144,8 @@ def _power_gain(surface: Surface, values: Complex, wavelength: float) -> float:
     A Huygens element has the directivity 3, so that is 4 pi A / (3 lambda^2). All but one part is aliasing.
     """
     area = np.linalg.norm(surface.element, axis=1)
-    return float(4 * np.pi / 3 * np.average(area, weights=area * abs(values) ** 2) / wavelength**2)
+    power = area * abs(values) ** 2
+    return float(4 * np.pi / 3 * (area @ power) / max(power.sum(), 1e-300) / wavelength**2)
 
 
 def _own_error(scan: Scan, surface: Surface, currents: CurrentKind, result: Radiator) -> Deviations:

@@ -8,7 +8,9 @@ from scipy.special import erfc
 
 from nearfar.analysis import AUT, Currents, InputError, Pattern, Poses, Scan, transform
 from nearfar.analysis.core.fourier import fourier_sum, roughly
-from nearfar.analysis.core.frames import direction, tilt_matrix
+from nearfar.analysis.core.frames import direction, spherical_basis, tilt_matrix
+from nearfar.analysis.geometry.cells import _lattice_cells, _voronoi_cells
+from nearfar.analysis.geometry.quadrature import by_count
 from nearfar.devices import sim
 from nearfar.plans import planar_grid
 
@@ -188,6 +190,36 @@ def test_recorded_positions_are_used(horn_scan, sample, error_db):
     scan, want = sample(sim.horn(), poses, 30e9), transform(horn_scan, "equivalence")
     nominal = error_db(transform(Scan(old, [30e9], scan.values), "equivalence"), want, 30)
     assert error_db(transform(scan, "equivalence"), want, 30) < nominal - 6
+
+
+@given(st.integers(0, 2**32))
+def test_a_grid_with_position_errors_has_the_cells_of_scattered_points(seed):
+    random, lines = np.random.default_rng(seed), np.arange(15.0)
+    points = np.stack(np.meshgrid(lines, lines), axis=-1).reshape(-1, 2) + random.normal(0, 0.02, (225, 2))
+    quick, general = _lattice_cells(points), _voronoi_cells(points)
+    assert (quick.rim == general.rim).all()
+    assert abs(quick.area - general.area)[~quick.rim].max() < 0.3 * abs(general.area - 1).max()
+    assert quick.step == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_small_position_errors_leave_no_trace_once_recorded(sample, error_db, seed):
+    random, antenna = np.random.default_rng(seed), sim.aperture(0.02, 0.02, 30e9).steered((0.3, seed))
+    even = planar_grid(AUT(), 30e9, size=0.2, step=0.0048, distance=0.03).poses
+    senses = random.choice([-1, 1], (len(even), 1))
+    poses = Poses.of(even.position + random.normal(0, 1.5e-4, (len(even), 3)), senses * even.polarisation)
+    exact, recorded = (transform(sample(antenna, p, 30e9), "equivalence") for p in (even, poses))
+    assert error_db(recorded, exact, 60) < -50
+
+
+def test_a_large_sparse_sphere_is_judged_only_as_finely_as_its_samples_resolve(sample):
+    grid, antenna = by_count("fibonacci", 300), sim.aperture(0.03, 0.03, 30e9)
+    poses = Poses.of(grid.directions, spherical_basis(grid.theta, grid.phi), -grid.directions)
+    pattern = transform(sample(antenna, poses, 30e9, size=(0.03, 0.03, 0)), "equivalence")
+    assert pattern.sources[0].radius < 0.05
+    assert "undersampled" in [found.code for found in pattern.findings]
+    low, high = pattern.summary()["frequencies"][0]["directivity_interval_dbi"]
+    assert low < antenna.pattern(30e9).directivity_dbi() < high
 
 
 def test_electric_currents_swap_the_obliquity_factors(horn_scan):
