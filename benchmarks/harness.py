@@ -12,14 +12,21 @@ warnings.simplefilter("ignore", NearfarWarning)
 _missed: list[str] = []
 
 
-def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+def seconds(
+    work: Callable[[], object], repeats: int = 1, clock: Callable[[], float] = time.perf_counter
+) -> float:
     """The best of some runs."""
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = clock()
         work()
-        times.append(time.perf_counter() - began)
+        times.append(clock() - began)
     return min(times)
+
+
+def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """Processor time, which other programs disturb less. Every thread counts."""
+    return seconds(work, repeats, time.process_time)
 
 
 def report(name: str, value: float, *, at_most: float | None = None, at_least: float | None = None) -> None:

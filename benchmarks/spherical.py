@@ -1,9 +1,10 @@
 """The spherical transform, of whole equiangular spheres in two polarisations."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from harness import main, peak_gb, report, seconds
+from harness import cpu_seconds, main, peak_gb, report, seconds
 
 from nearfar.analysis import Pattern, Poses, Scan, transform
 from nearfar.analysis.core.frames import direction, spherical_basis
@@ -41,6 +42,31 @@ def one_degree() -> None:
     report("with the degree from the data, s", seconds(lambda: transform(scan)))
 
 
+def against_ducc() -> None:
+    """ducc0's bare analysis of the same two complex maps. It finds no grid, corrects no probe and checks nothing."""
+    import ducc0  # under the GPL, so only this benchmark may use it
+
+    scan = sphere(180, 100)[0]
+    maps = scan.values.reshape(2, 181, 360)
+    parts = maps.real.copy(), maps.imag.copy()
+
+    def bare() -> None:
+        for part in parts:
+            ducc0.sht.analysis_2d(map=part, spin=1, lmax=100, geometry="CC", nthreads=1)
+
+    taken, theirs = np.min(
+        [(cpu_seconds(lambda: cold(scan, 100)), cpu_seconds(bare, 3)) for _ in range(20)], axis=0
+    )
+    report("transform, ms", 1e3 * taken)
+    report("transform / ducc0", taken / theirs, at_most=20)
+    position = scan.poses.position + np.random.default_rng(0).normal(0, 1e-4, (len(scan), 3))
+    recorded = replace(scan, poses=replace(scan.poses, position=position))
+    report(
+        "at recorded positions, which ducc0's analysis cannot take, s",
+        cpu_seconds(lambda: cold(recorded, 100)),
+    )
+
+
 def growth() -> None:
     """Each on the grid that its degree needs."""
     small, large = (seconds(partial(cold, sphere(n + 2, n)[0], n), 2) for n in (100, 200))
@@ -64,4 +90,4 @@ def against_dense() -> None:
 
 
 if __name__ == "__main__":
-    main(one_degree, growth, against_dense)
+    main(one_degree, against_ducc, growth, against_dense)
