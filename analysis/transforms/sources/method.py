@@ -34,6 +34,9 @@ from nearfar.analysis.transforms.sources.squares import Roots, fit_squares
 
 State = tuple[tuple[Term, ...], Prior | None]  # all that it takes to make a fit again
 LARGEST_APERTURE = 120  # wavelengths across; derived from memory
+PREDICTS_DB = (
+    -20.0
+)  # chosen: a fit that predicts held-out samples this well is checked, however few are spare
 MIN_SAMPLES = 12  # samples; chosen
 
 
@@ -93,7 +96,7 @@ def _details(problem: Problem, fit: Fit) -> Details:
         "residual_db": problem.residual_db(fit),
         "held_out_db": problem.held_out_db(fit),
         "fits": problem.fits(fit),
-        "overdetermined": not is_crowded(fit),
+        "overdetermined": not is_crowded(fit) or problem.held_out_db(fit) < PREDICTS_DB,
     }
 
 
