@@ -27,7 +27,7 @@ SHARES = dict.fromkeys(("horn", "panel", "monopulse", "steered"), (1 / 3, 0.4)) 
 OTHERS = ("column", "yagi", "helix", "patch", "handset")  # which played no part in choosing any constant
 # The stated box, the band in GHz, and the model that the simulated range measures.
 EVERYDAY = {
-    "2.4 GHz patch": ([90, 90, 5], (2.3, 2.5), {"antenna": "patch", "design_ghz": 2.4}),
+    "2.4 GHz patch": ([126, 126, 9], (2.3, 2.5), {"antenna": "patch", "design_ghz": 2.4}),
     "77 GHz radar board": ([40, 25, 3], (76, 81), {"antenna": "aperture", "aperture_mm": [38, 22]}),
     "300 mm dish": ([302, 302, 122], (11.7, 12.2), {"antenna": "dish", "diameter_mm": 300, "design_ghz": 12}),
     "140 GHz horn": ([13, 10, 25], (130, 150), {"antenna": "horn", "aperture_mm": [11, 8]}),
@@ -42,7 +42,10 @@ def devices(size_mm, band, points=1, **sections):
 
 
 def run(vna, robot, fly=False, **request):
-    checked, samples = preflight(vna, robot, measure_grid(vna, robot, fly=fly, **request), fly=fly), ScanBuilder()
+    checked, samples = (
+        preflight(vna, robot, measure_grid(vna, robot, fly=fly, **request), fly=fly),
+        ScanBuilder(),
+    )
     RunEngine({})(checked_scan(vna, robot, checked), samples)
     return checked, samples.scan()
 
@@ -59,7 +62,9 @@ def independent(antenna, cone, surface, seed):
     robot, vna, _ = devices((antenna.size / MM).tolist(), [antenna.frequency / GHZ] * 2)
     usual = planar_grid(AUT(antenna.size), antenna.frequency, distance=3 * antenna.wavelength, angle=cone)
     planned = measure_grid(vna, robot, cone=cone, error=ERROR_DB, surface=surface)
-    noise = 10 ** (NOISE_DB / 20) * abs(antenna.reading(planned.poses.position, planned.poses.polarisation)).max()
+    noise = (
+        10 ** (NOISE_DB / 20) * abs(antenna.reading(planned.poses.position, planned.poses.polarisation)).max()
+    )
     random = np.random.default_rng(seed)
 
     def read():
@@ -68,7 +73,9 @@ def independent(antenna, cone, surface, seed):
 
     def truth(towards):
         theta, phi = angles(towards)
-        return np.sum(antenna.far_field(theta, phi).T[..., None] * np.array(spherical_basis(theta, phi)), axis=0)
+        return np.sum(
+            antenna.far_field(theta, phi).T[..., None] * np.array(spherical_basis(theta, phi)), axis=0
+        )
 
     vna.driver.measure, samples = read, ScanBuilder()
     RunEngine({})(checked_scan(vna, robot, preflight(vna, robot, planned)), samples)
@@ -98,7 +105,11 @@ def horn_time():
         checked, scan = run(vna, robot, fly, cone=np.radians(50))
         title = f"the default horn to 50 degrees, {'flown' if fly else 'stepped'}"
         report(f"{title}: minutes planned", checked.duration / 60, at_most=4)
-        report(f"{title}: poses beyond the {len(checked.poses)} planned", len(scan) - len(checked.poses), at_most=0)
+        report(
+            f"{title}: poses beyond the {len(checked.poses)} planned",
+            len(scan) - len(checked.poses),
+            at_most=0,
+        )
 
 
 def everyday():
@@ -107,7 +118,7 @@ def everyday():
         checked, scan = run(vna, robot)
         pattern, request = transform(scan), checked.grid.settings
         true = simulation.pattern(pattern.frequencies)
-        error = max(error_db(pattern, lambda r, f=f: true.vector(r, f), request["cone"], f) for f in true.frequencies)
+        error = max(error_db(pattern, one.far_field, request["cone"], one.frequency) for one in true.sources)
         print(f"      {name}: {checked.findings[0]}", *checked.warnings, *pattern.warnings, sep="\n        ")
         report(f"{name}: error, dB", error, at_most=request["error"])
         report(f"{name}: warnings", len(checked.warnings) + len(pattern.warnings), at_most=0)

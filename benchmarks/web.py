@@ -63,6 +63,8 @@ def open_page() -> None:
         page = browser.new_page(viewport={"width": 1366, "height": 768})
         page.set_default_timeout(300_000)
         page.goto(link)
+        page.get_by_label("Kind of scan", exact=True).first.click()
+        page.get_by_role("option", name="Planar").click()
         for name, text in FORM.items():
             page.get_by_label(name, exact=True).first.fill(text)
         expect(page.get_by_label("Poses", exact=True)).to_have_text("20,000", timeout=300_000)

@@ -32,12 +32,13 @@ LEAST_ERROR_DB = -80.0  # chosen: no range is that good
 # Default cones, in degrees, all chosen. An aperture under so many wavelengths has a wide beam, and gets the second.
 CONE_DEG, WIDE_CONE_DEG, SMALL_APERTURE = 60, 90, 1.5
 CONE_STEP_DEG = 5  # by which a cone shrinks to what the machine reaches
-# A fit is worst at the scan's edge, so the patch goes on beyond the cone: by this share of it, up to that angle.
-# Tuned on a horn and a dish, whose deep boxes need it most. A machine that is short of reach makes do with less.
-MARGIN, WIDEST_MARGIN, SHORT_MARGIN = 0.25, np.radians(10), 0.3
+# A fit is worst at the scan's edge, so the patch goes on beyond the cone. Tuned on a horn, a monopulse array and a
+# dish. A machine that is short of reach makes do with the second.
+MARGIN, SHORT_MARGIN = np.radians([7, 3]).tolist()
 # From the AUT to the probe, in the longest wavelengths, in order of preference. Three is the usual least, for
 # evanescent fields and reflections from the probe, and the nearest surface is the quickest. The rest are chosen.
-GAPS = (*(3 * 1.4 ** np.arange(14)).tolist(), 2.0, 1.5, 1.1)
+GAPS = (*(3 * 1.4 ** np.arange(14)).tolist(), 2.0)
+CLOSE_GAPS = 1.5, 1.1
 LAST_ANGLE = np.radians(179)  # chosen: a cone's edge is tested there, where the cone is the whole sphere
 TRIAL_STRIDE = 16  # of the places on a patch's rim, each so many is tried before its samples are spread
 GROWTH, BATCHES = 1.3, 5  # chosen: a scan overshoots by 30 % at most, and ends at about three times its plan
@@ -45,10 +46,11 @@ GROWTH, BATCHES = 1.3, 5  # chosen: a scan overshoots by 30 % at most, and ends 
 
 @dataclass(frozen=True)
 class Option:
-    """A surface that the machine reaches, with its first batch: the positions, the poses and the seconds."""
+    """A surface that the machine reaches. The positions, the poses and the seconds are those of its first batch."""
 
     surface: str
     patch: SampledPatch
+    modes: float
     positions: int
     poses: int
     duration: float
@@ -127,8 +129,12 @@ def measure_grid(
     names = ["plane", "cylinder", "cap"] if surface == "auto" else [surface]
     wanted = chooser.usual_cone() if cone is None else cone
     narrower = np.radians(np.arange(CONE_STEP_DEG, np.degrees(wanted) - 1e-6, CONE_STEP_DEG))[::-1].tolist()
-    for angle in (wanted, *narrower):
-        if options := [option for name in names if (option := chooser.option(name, angle))]:
+    # A cone that nobody asked for is not worth coming close for, unless it would be under half as wide.
+    trials = [(GAPS, angle) for angle in (wanted, *narrower) if cone is None and angle >= wanted / 2]
+    for gaps, angle in [*trials, *(((*GAPS, *CLOSE_GAPS), angle) for angle in (wanted, *narrower))]:
+        if options := [
+            option for name in names if (option := replace(chooser, gaps=gaps).option(name, angle))
+        ]:
             break
     else:
         return _one_cut(vna, robot, cone, surface)
@@ -149,6 +155,7 @@ class _Chooser:
     robot: Positioner
     error: float
     fly: bool
+    gaps: tuple[float, ...] = GAPS
 
     @property
     def wavelength(self) -> float:
@@ -163,11 +170,14 @@ class _Chooser:
         """The first patch of that surface whose every pose the machine can get to, and that is valid in the cone."""
         edge = direction(min(cone, LAST_ANGLE), np.arange(RAYS) * 2 * np.pi / RAYS) @ self.robot.aut.axes.T
         for patch in filter(self._holds, self._patches(name, cone)):
-            count = patch.count(cone, self.error)
+            # The count is that of the cone itself: the margin's few modes need not be known as well.
+            least = None if name == "sphere" else patch.shape.outline(patch.aut, cone)
+            own = patch if least is None else replace(patch, outline=least)
+            count = own.count(cone, self.error)
             grid = Grid(self._batches(patch, count, 1)[0])
             checked = preflight(self.vna, self.robot, grid, skip=True, check_poses=False, fly=self.fly)
             if not checked.blocked.any() and checked.region and checked.region.contains(edge).all():
-                return Option(name, patch, count, len(checked.poses), checked.duration)
+                return Option(name, patch, own.modes, count, len(checked.poses), checked.duration)
         return None
 
     def grid(self, option: Option, cone: float) -> Grid:
@@ -192,19 +202,19 @@ class _Chooser:
     def _patches(self, name: str, cone: float) -> Iterator[SampledPatch]:
         """In order of preference."""
         aut, fixed, kind = self.robot.aut, self.robot.machine.fixed, SHAPES[name]
-        margin = min(MARGIN * cone, WIDEST_MARGIN)
-        edges = [cone + margin, cone + SHORT_MARGIN * margin]
+        # A reflector radiates from behind the aperture, but by no more than about half its width.
+        width, height, depth = aut.size or (0, 0, 0)
+        edges = [(cone + MARGIN, min(depth, width / 2, height / 2)), (cone + SHORT_MARGIN, 0.0)]
         if name == "sphere":
-            edges = np.arange(np.pi, max(edges[1], np.pi / 2), -2 * np.radians(CONE_STEP_DEG)).tolist() or [
-                np.pi
-            ]
-        for edge in edges:
-            tilt = fixed.get("tilt", aut.tilt)
+            further = np.arange(np.pi, max(cone + SHORT_MARGIN, np.pi / 2), -2 * np.radians(CONE_STEP_DEG))
+            edges = [(edge, 0.0) for edge in further.tolist() or [np.pi]]
+        tilt = fixed.get("tilt", aut.tilt)
+        for edge, behind in edges:
             clear = kind(0.0, tilt).extent(aut, edge)
-            distances = np.ceil((clear + np.multiply(GAPS, self.wavelength)) / MM - 1e-9) * MM
+            distances = np.ceil((clear + np.multiply(self.gaps, self.wavelength)) / MM - 1e-9) * MM
             for distance in [fixed[kind.keyword]] if kind.keyword in fixed else distances.tolist():
                 shape = kind(distance, tilt)
-                if (outline := shape.outline(aut, edge)) is not None:
+                if (outline := shape.outline(aut, edge, behind)) is not None:
                     yield SampledPatch(shape, outline, aut, float(self.vna.sweep.frequencies[-1]))
 
     def _holds(self, patch: SampledPatch) -> bool:
@@ -252,10 +262,10 @@ def _reasons(
             text = f"not chosen: {option or f'a {name}, which the {noun} cannot make for this cone'}"
             yield Finding("alternative", text, "info", "surface")
     text = (
-        f"the AUT's box has {best.patch.modes:.0f} modes there, and the poses follow from that: "
+        f"the AUT's box has {best.modes:.0f} modes in the cone, and the poses follow from that: "
         "more are measured only if the held-out samples ask for them"
     )
-    yield Finding("samples", text, "info", None, modes=round(best.patch.modes, 1))
+    yield Finding("samples", text, "info", None, modes=round(best.modes, 1))
 
 
 def _one_cut(vna: VNA, robot: Positioner, cone: float | None, surface: str) -> Grid:

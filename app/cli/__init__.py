@@ -29,6 +29,7 @@ from nearfar.cli import (
     hardware,
     import_file,
     inspect_file,
+    measure,
     report,
     runs,
     scan,
@@ -79,6 +80,7 @@ COMMANDS: list[Command] = [
     facility.sync,
 ]
 ON_THE_RANGE = (
+    "measure",
     "scan",
     "resume",
     "check",
@@ -96,6 +98,7 @@ scans = typer.Typer(
     cls=scan.ScanCommands,
     rich_markup_mode=None,
 )
+app.command(cls=measure.MeasureCommand)(measure.measure)
 for command in COMMANDS:
     app.command()(command)
 app.command("inspect")(inspect_file.inspect)

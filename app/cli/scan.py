@@ -88,7 +88,7 @@ class ScanCommands(TyperGroup):
 
         group = typer.Typer(rich_markup_mode=None)
         for kind in KINDS.values():
-            group.command(kind.name, help=kind.summary)(_command(kind))
+            group.command(kind.name, help=kind.summary)(command_for(kind))
         group.command()(with_settings(with_options(Common, points)))
         return typer.main.get_group(group).commands
 
@@ -100,19 +100,20 @@ def points(options: Common, table: Annotated[Path, typer.Argument(metavar="POSES
     _scan(options, lambda lab: Grid(read_poses(table), settings={"table": table.name}), table)
 
 
-def _command(kind: "Kind") -> Callable[..., None]:
+def command_for(kind: "Kind") -> Callable[..., None]:
+    """The function that typer makes a kind's command of."""
     from nearfar.plans.scans import make_grid
 
-    def grid(lab: "Range", keywords: dict[str, Any]) -> "Grid":
+    def grid(lab: "Range", keywords: dict[str, Any], fly: bool) -> "Grid":
         vna, robot = lab.vna, lab.robot
         if kind.setup:
             vna.sweep, robot.probe, keywords = kind.setup((vna.sweep, robot.probe, keywords), robot.simulated)
-        return make_grid(kind, vna, robot, keywords)
+        return make_grid(kind, vna, robot, keywords, fly)
 
     def command(options: Common, **typed: Any) -> None:
         # What is not typed is not passed on, so that every default is the grid function's own.
         given = {p.name: _in_si(p, typed[p.name]) for p in kind.parameters if typed[p.name] is not None}
-        _scan(options, lambda lab: grid(lab, given))
+        _scan(options, lambda lab: grid(lab, given, options.fly))
 
     options = inspect.signature(command).parameters["options"]
     vars(command)["__signature__"] = inspect.Signature([options, *map(_option, kind.parameters)])

@@ -13,15 +13,15 @@ from nearfar.config import RangeConfig
 from nearfar.devices import VNA, Positioner, Sweep
 from nearfar.devices.motion.driver import MachineState
 from nearfar.plans import Grid, Preflight, preflight
-from nearfar.plans.kinds import KINDS, Parameter
+from nearfar.plans.kinds import CHOOSERS, KINDS, Parameter
 from nearfar.plans.scans import make_grid
 from nearfar.runtime.assembly import build_aut
 from nearfar.runtime.range import Range
 from nearfar.web.fields import ANY_COUNT, BadFields, Field, as_text, blame, choice, probe_name, read_fields
 
-OWN_POSES = "poses"
+OWN_POSES, OFFERED = "poses", CHOOSERS | KINDS
 KIND = choice(
-    "kind", "Kind of scan", {name: kind.title for name, kind in KINDS.items()} | {OWN_POSES: "Own poses"}
+    "kind", "Kind of scan", {name: kind.title for name, kind in OFFERED.items()} | {OWN_POSES: "Own poses"}
 )
 
 
@@ -42,7 +42,7 @@ def _field(kind: str, p: Parameter) -> Field:
 
 
 GEOMETRY: dict[str, list[Field]] = {
-    name: [_field(name, p) for p in kind.parameters] for name, kind in KINDS.items()
+    name: [_field(name, p) for p in kind.parameters] for name, kind in OFFERED.items()
 } | {OWN_POSES: []}
 EVERY_GEOMETRY = [field for fields in GEOMETRY.values() for field in fields]
 CHECKS = (
@@ -111,7 +111,7 @@ class ScanRequest:
         with blame("probe"):
             probe: Probe = read_probe(probe_name(v["probe"], config.probe.model))
         keywords = {f.key.partition(".")[2]: v[f.key] for f in GEOMETRY[kind] if v[f.key] is not None}
-        if kind in KINDS and (setup := KINDS[kind].setup):
+        if kind in OFFERED and (setup := OFFERED[kind].setup):
             with _blame_setting(v):
                 sweep, probe, keywords = setup((sweep, probe, keywords), lab.robot.simulated)
         return cls(v, keywords, sweep, aut, probe, poses if kind == OWN_POSES else None)
@@ -129,8 +129,8 @@ class ScanRequest:
         vna.sweep, robot.aut, robot.probe = self.sweep, self.aut, self.probe
         v = self.values
         with _blame_setting(v):
-            own = self.poses
-            grid = make_grid(KINDS[v["kind"]], vna, robot, self.keywords) if own is None else Grid(own)
+            own, fly = self.poses, v["fly"] == "fly"
+            grid = make_grid(OFFERED[v["kind"]], vna, robot, self.keywords, fly) if own is None else Grid(own)
         checks = {"auto": None, "on": True, "off": False}[v["check_poses"]]
         return preflight(
             vna,
@@ -139,7 +139,7 @@ class ScanRequest:
             skip=v["skip"] == "skip",
             reference_every=v["reference_every"],
             check_poses=checks,
-            fly=v["fly"] == "fly",
+            fly=fly,
         )
 
     def rehearse(self, lab: Range, state: MachineState, interrupt: Callable[[], None]) -> Preflight:

@@ -13,6 +13,7 @@ from bluesky.utils import RunEngineInterrupted
 from nearfar.analysis.core.errors import InputError, InstrumentError
 from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.evaluation.verdict import Calibration
+from nearfar.devices import VNA
 from nearfar.devices.motion.driver import MachineState
 from nearfar.devices.motion.machine import Machine
 from nearfar.devices.motion.planner import CheckedPath
@@ -32,10 +33,11 @@ POLL, RETRY = 0.2, 5.0  # seconds between readings of the arm, and after one tha
 KEPT_WARNINGS = 20
 
 
-def _suited_to(machine: Machine) -> dict[str, str]:
-    """The form's first kind of scan that the machine can make, and the values that its build decides."""
+def _suited_to(machine: Machine, vna: VNA) -> dict[str, str]:
+    """The values that the machine's build decides, and a kind of scan where there is no surface to choose."""
     kinds = kinds_made(machine)
-    form = {"kind": kinds[0].name} if kinds else {}
+    no_choice = len(kinds) == 1 or vna.sweep.parameter == "S11" or vna.driver.magnitude_only
+    form = {"kind": kinds[0].name} if kinds and no_choice else {}
     for kind in kinds:
         for p in kind.parameters:
             if p.name in machine.fixed:
@@ -63,7 +65,7 @@ class Station:
     """
 
     def __init__(self, lab: Range) -> None:
-        self.lab, self.form = lab, defaults(lab.config) | _suited_to(lab.robot.machine)
+        self.lab, self.form = lab, defaults(lab.config) | _suited_to(lab.robot.machine, lab.vna)
         self.poses: Poses | None = None
         self.phase: Phase = "idle"
         self.queue: list[ScanRequest] = []

@@ -12,7 +12,7 @@ from nearfar.analysis.core.errors import NearfarError
 from nearfar.analysis.core.findings import worded
 from nearfar.analysis.core.settings import DECLARED
 from nearfar.devices.motion.machine import Machine
-from nearfar.plans.kinds import KINDS
+from nearfar.plans.kinds import CHOOSERS, KINDS
 from nearfar.web import drawing, scene
 from nearfar.web.fields import BadFields, Field, read_fields
 from nearfar.web.guard import LARGEST_UPLOAD
@@ -53,7 +53,12 @@ def telling() -> Iterator[None]:
         ui.notify(sentence(str(fault)), type="negative", multi_line=True)
 
 
-LABELS = {p.name: p.label for kind in KINDS.values() for p in kind.parameters if p.name != "polarisation"}
+LABELS = {
+    p.name: p.label
+    for kind in (KINDS | CHOOSERS).values()
+    for p in kind.parameters
+    if p.name != "polarisation"
+}
 LABELS |= {name: setting.label for name, setting in (figure_options.DECLARED | DECLARED).items()} | {
     "skip": "If unreachable: Leave out"
 }

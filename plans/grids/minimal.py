@@ -26,12 +26,12 @@ from nearfar.plans.grids.grid import check_count
 from nearfar.plans.grids.patches import Shape
 
 PADDING = 1.0  # wavelengths added to each side's length; chosen: a field's spectrum has no sharp edge
-# Positions for each mode. Tuned on a horn, a monopulse array and a dish: with under 2 the fit passes through every
-# sample, and so nothing checks it.
-OVERSAMPLING = 2.1
+# Positions for each mode. Tuned on a horn, a monopulse array and a dish: with fewer, the fit passes through nearly
+# every sample, and the noise is not averaged.
+OVERSAMPLING = 2.3
 # Where a surface recedes from the AUT its samples are weak, and more of them must average the noise: this many for
 # each mode, times the ratio of the ranges. Tuned there too, for that error (dB) from noise at -60 dB.
-RECEDING, USUAL_ERROR_DB = 1.6, -45.0
+RECEDING, USUAL_ERROR_DB = 1.9, -45.0
 DB_PER_DECADE = 40  # of the count; chosen, as a guess at the noise that the held-out samples then correct
 MOST_OVERSAMPLING = 8.0  # chosen
 MIN_COUNT = 40  # chosen, so that the smallest antenna leaves samples to check the fit

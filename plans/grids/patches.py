@@ -72,15 +72,17 @@ class Shape(ABC):
         poses = Poses.of(self.points(places)[:, None], axes[:, :2], -axes[:, 2:])
         return poses.turned(tilt_matrix(*self.tilt))
 
-    def outline(self, aut: AUT, cone: float) -> Real | None:
+    def outline(self, aut: AUT, cone: float, depth: float = 0.0) -> Real | None:
         """The corners of the least convex patch that is valid in a cone (rad) about the AUT's boresight.
 
-        Every ray in the cone, from any point of the aperture, must meet it. None if some miss the surface.
+        Every ray in the cone, from any point of the aperture, must meet it, and so must those from a `depth` (m)
+        behind the aperture. None if some miss the surface.
         """
         axes = tilt_matrix(*self.tilt)
         rays = direction(cone, np.arange(RAYS) * 2 * np.pi / RAYS) @ aut.axes.T @ axes
+        origins = np.vstack([aut.corners[:4], aut.corners[:4] - depth * aut.axes[:, 2]])
         with np.errstate(divide="ignore", invalid="ignore"):
-            places = self.hit((aut.corners[:4] @ axes)[:, None], rays).reshape(-1, 2)
+            places = self.hit((origins @ axes)[:, None], rays).reshape(-1, 2)
         return hull(places) if np.isfinite(places).all() else None
 
 
@@ -138,11 +140,11 @@ class CapShape(Shape):
         theta, phi = angles((origins + _to_radius(origins, rays, self.distance) * rays) / self.distance)
         return self.distance * theta[..., None] * np.stack([np.cos(phi), np.sin(phi)], axis=-1)
 
-    def outline(self, aut: AUT, cone: float) -> Real | None:
+    def outline(self, aut: AUT, cone: float, depth: float = 0.0) -> Real | None:
         # Behind the AUT the rays from its corners cross the axis, and only the whole sphere holds them.
-        if cone + np.arcsin(min(aut.diagonal / 2 / self.distance, 1)) >= np.pi:
+        if cone + np.arcsin(min(np.hypot(aut.diagonal / 2, depth) / self.distance, 1)) >= np.pi:
             return self.circle(np.pi)
-        return super().outline(aut, cone)
+        return super().outline(aut, cone, depth)
 
     def lines(self, outline: Real, shares: Real) -> Real:
         """Great circles through the axis, along which a turntable moves one motor alone."""

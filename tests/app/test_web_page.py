@@ -102,6 +102,11 @@ def field(page, name):
     return page.get_by_label(name, exact=True).filter(visible=True)
 
 
+def choose_planar(page):
+    field(page, "Kind of scan").click()
+    page.get_by_role("option", name="Planar").click()
+
+
 def in_phase(page, phase):
     expect(page.locator(".chip[role=status]")).to_have_text(phase)
 
@@ -153,6 +158,7 @@ def test_a_bad_value_is_explained_beside_its_field(page, server):
     )
     expect(button(page, "Start scan")).to_be_disabled()
     field(page, "Stop (GHz)").fill("31")
+    choose_planar(page)
     field(page, "Side, or W, H (mm)").fill("1600")
     field(page, "Step (mm)").fill("400")
     expect(page.get_by_text("poses are out of bounds")).to_be_visible()
@@ -164,6 +170,7 @@ def test_a_bad_value_is_explained_beside_its_field(page, server):
 def test_the_whole_cycle(page, server):
     page.goto(server.link)
     drawn(page, "Arm")
+    choose_planar(page)
     for name, text in {"AUT name": MARKUP, "Side, or W, H (mm)": "32", "Step (mm)": "4"}.items():
         field(page, name).fill(text)
     expect(field(page, "Poses")).to_have_text("162")

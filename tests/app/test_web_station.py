@@ -27,7 +27,7 @@ from nearfar.web.reading import READING
 from nearfar.web.station import Station
 from nearfar.web.widgets import sentence
 
-SMALL = {"planar.size": "16", "planar.step": "4"}  # 50 poses
+SMALL = {"kind": "planar", "planar.size": "16", "planar.step": "4"}  # 50 poses
 
 
 def until(condition):
@@ -352,7 +352,7 @@ def test_a_readers_question_names_the_dialogs_fields(tmp_path):
 
 
 def test_a_huge_preview_gives_way_to_the_next(station):
-    station.form |= {"planar.size": "1600", "planar.step": "8"}
+    station.form |= {"kind": "planar", "planar.size": "1600", "planar.step": "8"}
     assert station.preview() is None
     huge = station._preview._thread
     station.form |= SMALL

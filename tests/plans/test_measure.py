@@ -8,7 +8,15 @@ from nearfar.analysis.core.units import C0
 from nearfar.analysis.evaluation.sufficiency import ErrorEstimate, Outcome
 from nearfar.analysis.geometry.shape import Geometry
 from nearfar.devices import sim
-from nearfar.plans import cylindrical_grid, measure, measure_grid, planar_grid, preflight, resume_scan
+from nearfar.plans import (
+    cylindrical_grid,
+    measure,
+    measure_grid,
+    planar_grid,
+    preflight,
+    resume_scan,
+    spherical_grid,
+)
 from nearfar.plans.grids.minimal import SampledPatch
 from nearfar.plans.grids.patches import CapShape, CylinderShape, PlaneShape
 from nearfar.plans.kinds import KINDS
@@ -67,6 +75,12 @@ def test_minimal_planes_and_cylinders(grid, keywords, sample, error_db):
     assert pattern.region.half_angle > Geometry(even, aut).surface.region.half_angle - 0.01
     with pytest.raises(InputError, match="takes no step"):
         grid(aut, 30e9, kind="minimal", step=0.01, **keywords)
+
+
+def test_a_minimal_cap_does_not_ask_for_more_poses(sample):
+    aut = AUT((0.032, 0.022, 0.043))
+    poses = spherical_grid(aut, 30e9, kind="minimal", radius=0.174).poses
+    assert transform(sample(sim.horn(0.03, 0.02, 30e9), poses, 30e9, size=aut.size)).warnings == ()
 
 
 def test_the_first_batch_meets_the_request(bench, error_db):
