@@ -225,7 +225,7 @@ def band(rows: Sequence[Mapping[str, Any]], other: tuple[str, Real, Real] | None
             continue
         values = np.array([row[key] for row in rows])
         data.append(curve(ghz, values, name, colour))
-        if all(intervals := [row.get(INTERVALS[key][0]) for row in rows]):
+        if key in INTERVALS and all(intervals := [row.get(INTERVALS[key][0]) for row in rows]):
             under, over = abs(np.array(intervals).T - values).tolist()
             data[-1]["error_y"] = {"array": over, "arrayminus": under, "symmetric": False, "thickness": 1}
             behind = back_power_text(rows[0]) if key == "directivity_dbi" else ""
