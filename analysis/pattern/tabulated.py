@@ -23,6 +23,7 @@ RIPPLE = 1.12  # chosen, 0.5 dB: a shallower dip parts no lobes
 JUMP = 0.6  # chosen, of the peak: above a dipole's change of power in 30 degrees, which is one half
 QUINTIC = 5  # derived: the fewest steps through which the spline can be laid
 FEW_CONES = 8  # derived: so few are too few for `unresolved` to judge
+ON_CONE = 1e-3  # chosen, rad: the same for a cone, across which a beam falls fastest
 SLACK = 1e-7  # chosen, rad: for rounding
 
 
@@ -118,7 +119,7 @@ class Table:
         near = min(np.diff(self.theta).min(initial=np.pi) / 2, near)
         around = np.concatenate([self.phi[-1:] - TURN, self.phi, self.phi[:1] + TURN])
         on_cut = np.sin(theta) * abs(phi - around[_nearest(around, phi)]) <= near
-        on_cone = abs(theta - self.theta[_nearest(self.theta, theta)]) <= near
+        on_cone = abs(theta - self.theta[_nearest(self.theta, theta)]) <= min(near, ON_CONE)
         between_cones = _gap(self.theta, theta) <= WIDEST_GAP if not self.is_cones else False
         inside = (theta >= self.span[0] - SLACK) & (theta <= self.span[1] + SLACK)
         return np.asarray(inside & (on_cut | (_gap(around, phi) <= WIDEST_GAP)) & (on_cone | between_cones))

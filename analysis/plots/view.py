@@ -63,6 +63,11 @@ class View:
         r = directions @ self.axes.T
         field = self.pattern.vector(r, self.frequency) @ self.axes / self._scale
         field[r @ self.pattern.region.axis < np.cos(self.pattern.reach) - 1e-9] = np.nan
+        # Nothing is drawn between a few cuts. Between cones the dotted line stays, or they would be mere points.
+        if isinstance(self.source, Table) and (
+            self.source.gaps.max() > WIDEST_GAP or len(self.source.theta) == 1
+        ):
+            field[~self.source.covers(r)] = np.nan
         return field
 
     def components(self, directions: Real, basis: Basis) -> dict[str, Complex]:
@@ -88,7 +93,10 @@ class View:
         theta = np.linspace(0, self.pattern.reach, int(np.clip(2 * self.degree, *rings)))
         about = axes_about(self.pattern.region.axis)
         r = direction(theta[:, None], np.linspace(0, 2 * np.pi, spokes)) @ about.T
-        return r, np.fmax(db20(np.linalg.norm(self.field(r @ self.axes), axis=-1)), -style.RANGE_DB)
+        return r, np.fmax(
+            db20(np.linalg.norm(self.pattern.vector(r, self.frequency), axis=-1) / self._scale),
+            -style.RANGE_DB,
+        )
 
     def sheet(self, figure: Figure | None, size: tuple[float, float], subject: str) -> Figure:
         """An empty figure whose title adds the frequency and the frame to its `subject`."""

@@ -35,7 +35,7 @@ from nearfar.analysis.formats.patterns import (
     table,
 )
 from nearfar.analysis.formats.patterns.contents import Contents, Samples
-from nearfar.analysis.formats.patterns.grids import TEST_DIRECTIONS, Steps
+from nearfar.analysis.formats.patterns.grids import TEST_DIRECTIONS, Steps, check_steps
 from nearfar.analysis.formats.scans.kind import field_of
 from nearfar.analysis.formats.scans.lab import read_table
 from nearfar.analysis.formats.scans.options import ReadOptions
@@ -142,6 +142,7 @@ def write_pattern(
         In radians. The default is a tabulated pattern's own grid, and otherwise one degree.
     """
     path, ending = Path(path), Path(path).suffix.lower()
+    check_steps(pattern, theta_step, phi_step)
     writer_for(path, WRITERS, "pattern").write(pattern, path, Steps(theta_step, phi_step))
     if ending in (*TEXT_READERS, ".msi") and not pattern.valid(*TEST_DIRECTIONS).all():
         issue_warning(
