@@ -145,7 +145,9 @@ def sphere_mesh(rays: Real) -> tuple[Index, Real, Real, Mask]:
     except QhullError:
         raise InputError("the poses lie on one ring or cut, and a far field needs a surface") from None
     circles = np.arccos(np.clip(-hull.equations[:, 3], -1, 1))
-    kept = circles < min(HOLE * np.quantile(circles, USUAL_QUANTILE), WIDEST_GAP)
+    # The triangles that close a sparse cap from behind are many, and must not pass for the usual ones.
+    usual = np.quantile(circles[circles <= max(np.pi / 2, circles.min())], USUAL_QUANTILE)
+    kept = circles < min(HOLE * usual, WIDEST_GAP)
     if not kept.any():
         raise InputError(f"{len(rays)} positions are too few, or too far apart, to make a surface")
     return hull.simplices, hull.equations[:, :3], circles, kept
