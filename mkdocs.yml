@@ -35,6 +35,7 @@ nav:
       - tutorial/first-scan.md
       - tutorial/first-measurement.md
   - How to measure:
+      - how-to/measure.md
       - how-to/scans.md
       - how-to/spherical-scans.md
       - how-to/one-port.md

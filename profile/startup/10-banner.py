@@ -4,7 +4,7 @@ print(f"""{lab}
 Ready: RE, db, robot, vna, live, lab, the plans (metres and radians) and the plot_ functions,
 and the magics %wa, %mov, %movr and %ct. Try
 
-    RE(planar_scan(vna, robot, size=0.08, distance=0.06))
+    RE(measure(vna, robot, cone=np.radians(40)))
     plot_cuts(lab.transform("last"))
 """)
 if _kept := {key: value for key, value in RE.md.items() if key != "versions"}:
