@@ -12,7 +12,7 @@ import numpy as np
 from filelock import FileLock
 
 from nearfar.analysis.core.errors import InputError, StorageError, issue_warning, storage_errors
-from nearfar.analysis.core.progress import unseen, working
+from nearfar.analysis.core.progress import under_way, unseen, working
 from nearfar.analysis.core.status import showing_status
 from nearfar.analysis.formats.atomic import replacing
 from nearfar.store.annotations import Note, annotate, tag_list
@@ -93,7 +93,7 @@ class Store:
         self._recorder.write(name, doc)
         if name == "stop" or not self._written:
             self._written = True
-            self._index_later(while_recording=name != "stop")
+            self._index_later()
 
     def flush(self) -> None:
         """Wait until databroker has all that is on disk. What it cannot take is a warning."""
@@ -349,13 +349,15 @@ class Store:
                     return outage
         return problems
 
-    def _index_later(self, while_recording: bool) -> None:
+    def _index_later(self) -> None:
         """The runs that have ended. A long scan has time to spare for them, but the analysis after it has none."""
         delay = 0 if self._index.is_shared or self._index.is_open else INDEX_DELAY
         closing = self._closing
 
         def index() -> None:
-            if closing.wait(delay) or (delay and while_recording and not self._recorder.is_recording):
+            while not closing.wait(delay) and delay and under_way() and not self._recorder.is_recording:
+                pass  # the user is waiting for other work
+            if closing.is_set():
                 return
             with unseen():
                 # `flush` tries again, and warns on a thread where the user can see it.
