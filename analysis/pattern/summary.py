@@ -7,6 +7,7 @@ import numpy as np
 from nearfar.analysis.core.arrays import Real
 from nearfar.analysis.core.findings import Finding, reported
 from nearfar.analysis.core.frames import angles
+from nearfar.analysis.core.progress import counted
 from nearfar.analysis.core.units import GHZ, in_ghz
 from nearfar.analysis.pattern.budget import budget_summary
 from nearfar.analysis.pattern.intervals import BOUNDS, INTERVALS, ON_AXIS_DEG
@@ -28,6 +29,8 @@ OF_BEAM = {
 
 def summary_of(pattern: "Pattern") -> dict[str, Any]:
     frequencies, region, co = pattern.frequencies.tolist(), pattern.region, pattern.polarisation
+    for frequency in counted(frequencies, "measuring the beam"):
+        pattern.beam(frequency)
     findings = list(pattern.findings)
     if stray := [f for f in frequencies if not region.contains(pattern.peak(f).direction)]:
         findings.append(Finding("peak-outside", f"the peak lies outside the valid region at {in_ghz(stray)}"))
@@ -55,7 +58,8 @@ def along_band(pattern: "Pattern") -> list[Uncertainty]:
     count = len(pattern.frequencies)
     places = np.interp(np.linspace(0, 2, ASSESSED), range(3), [0, pattern.index(), count - 1])
     nodes = np.unique(places.round().astype(int)) if count > ASSESSED else np.arange(count)
-    known = [found for i in nodes if (found := pattern.uncertainty(float(pattern.frequencies[i])))]
+    chosen = counted(pattern.frequencies[nodes].tolist(), "working out the uncertainty")
+    known = [found for frequency in chosen if (found := pattern.uncertainty(frequency))]
     return (
         [blend(known, float(np.interp(i, nodes, range(len(nodes))))) for i in range(count)] if known else []
     )
