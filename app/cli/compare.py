@@ -28,7 +28,7 @@ class Pair(Analysis):
     """The options describe the first of the two that is not plainly a far field. A second scan is transformed alike."""
 
     source: Annotated[str, typer.Argument(metavar="A", help="A pattern file, a file of samples or a run.")]
-    other: Annotated[str, typer.Argument(metavar="B", help="The reference: any of the same.")]
+    other: Annotated[str, typer.Argument(metavar="B", help="The reference: also a file or a run.")]
 
     def patterns(self) -> tuple[Pattern, Pattern]:
         names = self.source, self.other

@@ -13,14 +13,18 @@ from nearfar.cli.options import option, protect, radians, with_options
 from nearfar.cli.output import say, warn
 from nearfar.cli.reading import ReadFlags
 
-Step = Annotated[float | None, option(metavar="DEG", help="Of a pattern. Default: the file's own, or 1.")]
+Step = Annotated[
+    float | None, option(metavar="DEG", help="The pattern's step. Default: the file's own, or 1.")
+]
 
 
 @partial(with_options, ReadFlags)
 def convert(
     reading: ReadFlags,
     source: Annotated[Path, typer.Argument(metavar="FILE", help="A file of samples, or a pattern file.")],
-    output: Annotated[Path, option("--output", "-o", metavar="FILE", help="Its ending sets the format.")],
+    output: Annotated[
+        Path, option("--output", "-o", metavar="FILE", help="The file to write. Its ending sets the format.")
+    ],
     theta_step: Step = None,
     phi_step: Step = None,
 ) -> None:

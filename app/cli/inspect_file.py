@@ -27,7 +27,7 @@ def inspect(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Say what is understood of a file, and which options it still needs."""
+    """Show how a file is read, and which options it still needs."""
     check_ending(save_options, ".toml", doing="save the options to")
     if reading.holds_far_field(source):
         unused = options_unused(source, reading.options)

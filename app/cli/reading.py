@@ -43,7 +43,8 @@ class ReadFlags(DeclaredFlags):
         option(metavar="GHZ[,GHZ...]", help="Default: every frequency. Needed if the file has none."),
     ] = None
     others: Annotated[
-        list[Path] | None, option("--with", metavar="FILE", help="Another polarisation or frequency.")
+        list[Path] | None,
+        option("--with", metavar="FILE", help="A further file, with another polarisation or frequency."),
     ] = None
     options_file: Annotated[
         Path | None, option("--options", metavar="TOML", help="Reading options that `inspect` saved.")

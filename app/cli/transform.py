@@ -22,8 +22,8 @@ from nearfar.cli.source import Analysis, analysis_command, named
 def transform(
     analysis: Analysis,
     drawing: FigureOptions,
-    theta_step: Annotated[float, typer.Option(metavar="DEG", help="Of the pattern file.")] = 1.0,
-    phi_step: Annotated[float, typer.Option(metavar="DEG", help="Of the pattern file.")] = 1.0,
+    theta_step: Annotated[float, typer.Option(metavar="DEG", help="The step in the pattern file.")] = 1.0,
+    phi_step: Annotated[float, typer.Option(metavar="DEG", help="The step in the pattern file.")] = 1.0,
     output: Annotated[
         Path | None, option("--output", "-o", metavar="PATTERN_FILE", help="Write the pattern.")
     ] = None,
