@@ -23,7 +23,7 @@ def convert(
     reading: ReadFlags,
     source: Annotated[Path, typer.Argument(metavar="FILE", help="A file of samples, or a pattern file.")],
     output: Annotated[
-        Path, option("--output", "-o", metavar="FILE", help="The file to write. Its ending sets the format.")
+        Path, option("--output", "-o", metavar="FILE", help="The name's ending sets the format.")
     ],
     theta_step: Step = None,
     phi_step: Step = None,

@@ -44,7 +44,7 @@ class ReadFlags(DeclaredFlags):
     ] = None
     others: Annotated[
         list[Path] | None,
-        option("--with", metavar="FILE", help="A further file, with another polarisation or frequency."),
+        option("--with", metavar="FILE", help="A file with another polarisation or frequency."),
     ] = None
     options_file: Annotated[
         Path | None, option("--options", metavar="TOML", help="Reading options that `inspect` saved.")
