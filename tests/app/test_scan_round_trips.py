@@ -113,7 +113,8 @@ def test_from_a_labs_two_files_to_a_run(cli, reference, no_index, tmp_path):
     assert cli("import", *both, "--aut-name horn --options", saved).status == 0
     (run,) = cli("runs --json").json
     assert (run["samples"], run["status"], run["aut_name"]) == (1682, "success", "horn")
-    results = [cli("transform --json", *source).json for source in (["last"], [*both, "--options", saved])]
+    sources = ["last"], [*both, "--options", saved]
+    results = [cli("transform --method equivalence --json", *source).json for source in sources]
     assert [r["frequencies"][0]["directivity_dbi"] for r in results] == pytest.approx([17.2, 17.2], abs=0.2)
     assert cli("export last -o", tmp_path / "a.mat").status == 0
     assert np.sort(read_scan(tmp_path / "a.mat").values, axis=0) == pytest.approx(
