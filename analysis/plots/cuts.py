@@ -109,7 +109,7 @@ def plot_cuts(
     style.label(levels, y=style.LEVEL_LABEL, grid=True)
     phase_label = "Phase (deg)" if narrow else f"Phase relative to\n{origin} (deg)"
     style.label(
-        phases, cuts.angle_label + ("" if narrow else f"; co-polar is {view.co_name}"), phase_label, grid=True
+        phases, cuts.angle_label + ("" if narrow else f"; co-polar is {cuts.co_name}"), phase_label, grid=True
     )
     figure.align_ylabels()
     return style.laid_out(figure, options, (style.COLUMN, 3.9))
@@ -198,10 +198,9 @@ def draw_cut(
     banded: bool = True,
 ) -> tuple[Any, Mask]:
     """Draw the "co" or "cross" level, dotted where it is not valid. Gives its values, and where they are valid."""
-    directions = plane.directions(angle)
-    values, valid = view.components(directions, "co-cross")[part], view.valid(directions)
+    values, valid = plane.components(view, angle)[part], view.valid(plane.directions(angle))
     if banded:
-        draw_band(axes, angle, view.band(directions, abs(values), part == "cross"), look["color"])
+        draw_band(axes, angle, plane.band(view, angle, part, values), look["color"])
     draw_levels(axes, angle, db20(values), valid, label, look)
     return values, valid
 
@@ -248,7 +247,7 @@ def key(panels: Sequence[Axes], more: Sequence[Line2D] = ()) -> list[Any]:
     if any(axes.collections for axes in panels):
         handles.append(Patch(color=style.GREY, alpha=2 * BAND_ALPHA, linewidth=0, label=BAND_LABEL))
     dotted = (line for axes in panels for line in axes.lines if line.get_linestyle() == ":")
-    if any(np.isfinite(line.get_ydata()).any() for line in dotted):
+    if any(np.isfinite(line.get_ydata()).sum() > 4 for line in dotted):
         handles.append(Line2D([], [], color=style.GREY, linestyle=":", label=OUTSIDE_LABEL))
     return handles
 

@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from nearfar.analysis.core.arrays import Real
+from nearfar.analysis.core.arrays import Complex, Real
+from nearfar.analysis.core.aut import Polarisation
 from nearfar.analysis.core.figure_options import DEFAULT_FIGURES, FigureOptions
-from nearfar.analysis.core.frames import angles, direction
+from nearfar.analysis.core.frames import Z, angles, direction
 from nearfar.analysis.pattern.beam import beam_axes, half_power_points
 from nearfar.analysis.pattern.intervals import NARROW_DEG
+from nearfar.analysis.pattern.polarisation import Basis, components, detect
 from nearfar.analysis.plots import style
 from nearfar.analysis.plots.view import View
 
@@ -18,6 +20,11 @@ from nearfar.analysis.plots.view import View
 WIDTHS_SHOWN = 6  # either side of a narrow beam
 ENDS = (0.6, 1.2, 3, 6, 12, 30, 60)  # degrees, for a narrow beam
 BROAD_DEG = 40  # a wider beam has no low side lobes, so its cuts need less depth
+OPPOSITE = 179.999  # degrees: at 180, Ludwig's third definition gives no direction
+AROUND = np.arange(-180.0, 181)  # degrees
+SIDEWAYS = (
+    0.5  # the cosine, from boresight, beyond which a beam's polarisation is defined about the beam itself
+)
 STEPS = np.array([1, 0.5, 0.25, 0.1, 0.05, 0.025, 0.01, 0.005, 0.0025, 0.001])  # degrees
 
 
@@ -31,6 +38,7 @@ class Plane:
     name: str
     frame: Real
     azimuth: float
+    co: Polarisation
     half_power: tuple[float, float] | None
 
     @property
@@ -63,7 +71,21 @@ class Plane:
 
     def directions(self, angle: Real) -> Real:
         """At angles along it, in degrees."""
+        angle = np.where(abs(angle) == 180, np.sign(angle) * OPPOSITE, angle)
         return direction(np.radians(angle), np.radians(self.azimuth)) @ self.frame.T
+
+    def components(self, view: View, angle: Real, basis: Basis = "co-cross") -> dict[str, Complex]:
+        """Ludwig's co-polar direction about boresight would put nulls in the H-plane of a beam that points sideways."""
+        directions = self.directions(angle)
+        if basis != "co-cross" or self.frame[2, 2] >= SIDEWAYS:
+            return view.components(directions, basis)
+        return components(view.field(directions) @ self.frame, directions @ self.frame, basis, self.co)
+
+    def band(self, view: View, angle: Real, name: str, values: Complex) -> tuple[Real, Real]:
+        """That of one of the `components`."""
+        return view.band(
+            self.directions(angle), abs(values), name == "cross" and self.frame[2, 2] >= SIDEWAYS
+        )
 
 
 class CutSet:
@@ -79,16 +101,25 @@ class CutSet:
     ) -> None:
         self.view, self.options = view, options
         tabulated = next((each.known_cuts for each in (view, *others) if each.known_cuts), ())
-        principal = _principal(view)
+        co, about_peak = view.pattern.polarisation, beam_axes(view.peak)
+        if view.steered and view.peak[2] < SIDEWAYS:
+            co = detect(view.field(view.peak[None])[0] @ about_peak, Z)
+        principal = _principal(co, view.steered)
         chosen = np.degrees(options.cuts).tolist() if options.cuts else list(tabulated)
         self.steered = view.steered and not chosen
-        frame = beam_axes(view.peak) if self.steered else np.eye(3)
+        frame = about_peak if self.steered else np.eye(3)
         self.planes, through_beam = [], self.steered or not view.steered
         for azimuth in chosen or principal:
             name = next((text for own, text in principal.items() if abs(own - azimuth % 180) < 0.5), "")
             edges = _edges(view, frame, azimuth) if through_beam else None
-            self.planes.append(Plane(name if through_beam else "", frame, azimuth, edges))
-        self.chosen = bool(chosen)
+            self.planes.append(Plane(name if through_beam else "", frame, azimuth, co, edges))
+        # A table of cones, such as one azimuth cut, holds only some of the planes.
+        held = [
+            plane
+            for plane in self.planes
+            if not view.sparse or view.valid(plane.directions(AROUND)).sum() > 3
+        ]
+        self.chosen, self.planes = bool(chosen) or 0 < len(held) < len(self.planes), held or self.planes
 
     @property
     def principal(self) -> list[Plane]:
@@ -102,6 +133,14 @@ class CutSet:
         theta, phi = np.degrees(angles(self.view.peak))
         return f"Angle from the peak at θ = {theta:.1f}°, φ = {round(phi) % 360}° (deg)"
 
+    @property
+    def co_name(self) -> str:
+        if self.planes[0].frame[2, 2] < SIDEWAYS:
+            return "as at the peak"
+        if isinstance(co := self.view.pattern.polarisation, str):
+            return co.upper() if co in ("rhcp", "lhcp") else co
+        return f"slant {np.degrees(co):.0f}°"
+
     @cached_property
     def limits(self) -> tuple[float, float]:
         """As asked; or else as far as the cuts are valid, 90 degrees at least, but less for a narrow beam."""
@@ -114,7 +153,7 @@ class CutSet:
 
     def valid_end(self, from_boresight: bool = False) -> float:
         """The multiple of 30 degrees, from 90 up, within which the cuts are valid."""
-        angle = np.arange(-180, 181)
+        angle = AROUND
         furthest = max(
             abs(angle[self.view.valid(plane.directions(angle - from_boresight * plane.squint))]).max(
                 initial=90
@@ -125,7 +164,8 @@ class CutSet:
 
     @property
     def levels(self) -> tuple[float, float]:
-        depth = style.RANGE_DB if BROAD_DEG < self._beam_width < np.inf else style.DEEP_RANGE_DB
+        narrowest = min(plane.width or np.inf for plane in self.principal)
+        depth = style.RANGE_DB if BROAD_DEG < narrowest < np.inf else style.DEEP_RANGE_DB
         return self.options.levels or (-depth, 2)
 
     def angles(self, limits: tuple[float, float] | None = None, fewest: int = 720) -> Real:
@@ -141,13 +181,12 @@ class CutSet:
         return max(plane.width or np.inf for plane in self.principal)
 
 
-def _principal(view: View) -> dict[float, str]:
+def _principal(co: Polarisation, steered: bool) -> dict[float, str]:
     """The name of each plane by its azimuth about the beam. Only a linear polarisation has an E- and an H-plane."""
-    co = view.pattern.polarisation
     if co in ("rhcp", "lhcp"):
         return (
             {0: "Horizontal plane", 90: "Vertical plane", 45: "Diagonal"}
-            if view.steered
+            if steered
             else {0: "", 90: "", 45: ""}
         )
     e_plane = float(np.degrees(co)) % 180 if isinstance(co, float) else 0 if co == "horizontal" else 90

@@ -61,9 +61,9 @@ def write_cuts(pattern: Pattern, path: Path, frequency: float | None, options: F
         "from_peak_deg" if cuts.steered else "theta_deg": angle,
     }
     for plane in cuts.planes:
-        words = f"phi {plane.azimuth:g}" if cuts.chosen or not plane.name else plane.name
+        words = f"phi {plane.azimuth:g}" if plane.phi and (cuts.chosen or not plane.name) else plane.name
         name, directions = re.sub(r"[ -](?!\d)| ", "_", words.lower()), plane.directions(angle)
-        parts = view.components(directions, "co-cross")
+        parts = plane.components(view, angle)
         for part in ("co", "cross") if pattern.dual_polarised else ("co",):
             columns[f"{name}_{part}_db"] = np.maximum(db20(parts[part]), FLOOR_DB).round(3)
         columns[f"{name}_phase_deg"] = relative_phase(parts["co"], reference, -FLOOR_DB).round(2)

@@ -68,7 +68,7 @@ def plot_uv(
         style.level_map(top[column], db20(parts[name]), extent)
         phase = relative_phase(parts[name], reference, -floor)
         phases = style.phase_map(bottom[column], phase, extent)
-        if np.nanmax(db20(parts[name])) < floor:
+        if not (db20(parts[name]) >= floor).any():
             note = minus_signs(f"All under {floor:g} dB")
             for axes, colour in ((top[column], "white"), (bottom[column], style.GREY)):
                 axes.text(

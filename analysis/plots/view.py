@@ -34,18 +34,16 @@ class View:
         return not db20(np.linalg.norm(self.field(Z[None]))) > AT_TOP_DB
 
     @property
+    def sparse(self) -> bool:
+        """Whether the pattern is a table of a few cuts or cones, and is not known between them."""
+        return isinstance(self.source, Table) and self.source.is_sparse
+
+    @property
     def known_cuts(self) -> tuple[float, ...]:
-        """The phi, in degrees, of the only cuts that a sparse table holds; none for any other pattern."""
+        """The phi, in degrees, of the only cuts that a table holds; none for any other pattern."""
         if not isinstance(self.source, Table) or self.source.gaps.min() <= WIDEST_GAP:
             return ()
         return tuple(np.unique(np.degrees(self.source.phi).round(6) % 180).tolist())
-
-    @property
-    def co_name(self) -> str:
-        co = self.pattern.polarisation
-        if isinstance(co, str):
-            return co.upper() if co in ("rhcp", "lhcp") else co
-        return f"slant {np.degrees(co):.0f}°"
 
     @cached_property
     def _outline(self) -> Real | None:

@@ -111,11 +111,11 @@ def cut(
     ]
     for label, shown, colours in drawn:
         valid = shown.valid(directions)
-        for (name, part), colour in zip(shown.components(directions, basis).items(), colours, strict=False):
+        for (name, part), colour in zip(plane.components(shown, angle, basis).items(), colours, strict=False):
             text = f"{label}{'' if colour == colours[0] else f', {name}'}" if label else _named(name)
             listed = colour == colours[0] or not label  # one entry for an overlay keeps the legend to a line
             if banded and shown is view:
-                data += _band(angle, view.band(directions, abs(part), name == "cross"), text, colour)
+                data += _band(angle, plane.band(view, angle, name, part), text, colour)
             for rows, dash in ((valid, "dash" if label else "solid"), (outside(valid), "dot")):
                 level = np.where(rows, db20(part), np.nan)
                 data.append(

@@ -127,6 +127,13 @@ def test_the_polar_figure_shows_where_a_steered_beam_points():
     )
 
 
+def test_the_h_plane_of_an_upright_dipole_is_flat():
+    levels = plots.plot_cuts(Pattern([Currents(F, [0, 0, 0], Z)])).axes[0]
+    assert curve(levels, "H-plane").get_ydata() == pytest.approx(0, abs=1e-3)
+    angle, level = curve(levels, "E-plane").get_data()
+    assert np.interp(60, angle, level) == pytest.approx(-6.02, abs=0.05)
+
+
 def test_a_narrow_beam_is_drawn_close_up():
     pattern = steered(10, 0, count=40)  # 2.5 degrees wide
     assert plots.plot_cuts(pattern).axes[0].get_xlim() == (-30, 30)
