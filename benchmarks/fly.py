@@ -21,12 +21,12 @@ from harness import main, report
 
 from nearfar import load_config
 from nearfar.analysis import transform
+from nearfar.analysis.callbacks import LiveFarField
 from nearfar.analysis.core.frames import direction
 from nearfar.analysis.stream.documents import ScanBuilder
 from nearfar.plans import checked_scan, cylindrical_grid, planar_grid, preflight, spherical_grid
 from nearfar.runtime.assembly import build_devices, build_sweep
 from nearfar.runtime.engine import make_engine
-from nearfar.runtime.motors import home_controllers
 
 CLOCKS = {"clock_delay_ms": 20, "clock_jitter_ms": 1}
 BAND = {"start_ghz": 28, "stop_ghz": 30, "points": 11}
@@ -43,11 +43,13 @@ def measured(config, grid, fly, **keywords):
     robot, vna, simulation = build_devices(config, confirm=lambda question: True)
     try:
         if any(axis.driver == "grbl" for axis in config.axes.values()):
-            home_controllers([link.motor for link in robot.motors.links], robot.confirm)
+            robot.motors.links[0].motor.home()
         robot.move(robot.position)  # so that taking control, and a Meca500's homing, are not timed
         simulation.clock = 0.0
         engine, samples = make_engine(robot, lambda: None), ScanBuilder()
         engine.subscribe(samples)
+        if not robot.simulated:  # it shares the processor with the flight, as in any scan
+            engine.subscribe(LiveFarField(frequencies=29e9))
         checked = preflight(vna, robot, grid(robot.aut, 30e9, **keywords), fly=fly, check_poses=False)
         began = time.perf_counter()
         engine(checked_scan(vna, robot, checked))
@@ -91,13 +93,21 @@ def plane():
 
 
 def curved():
-    """The default horn, on the arm and on two rotary axes."""
+    """The default horn, on the arm."""
     config = load_config().changed(vna=BAND, simulation=CLOCKS)
     compare("cylinder", config, cylindrical_grid, radius=0.06, length=0.12)
     compare("cap", config, spherical_grid, kind="equiangular", radius=0.1)
+
+
+def sphere():
+    """The same on two rotary axes."""
+    config = load_config().changed(vna=BAND, simulation=CLOCKS)
     axes = {name: {"speed": 30} for name in ("theta", "phi", "polarisation")}
     config = config.changed(positioner={"kind": "roll-over-azimuth"}, axes=axes, cell={"table_z_mm": -np.inf})
-    compare("sphere", config, spherical_grid, kind="equiangular", radius=0.15, cap=np.pi, step=np.radians(6))
+    config = config.changed(aut={"size_mm": [32, 22, 5]}, vna={"points": 3})
+    compare(
+        "sphere", config, spherical_grid, kind="equiangular", radius=0.15, cap=np.pi, step=np.radians(7.5)
+    )
 
 
 def error_bars(count=12):
@@ -178,4 +188,4 @@ def epics():
 
 
 if __name__ == "__main__":
-    main(plane, curved, error_bars, ur, mecademic, grbl, epics)
+    main(plane, curved, sphere, error_bars, ur, mecademic, grbl, epics)

@@ -10,7 +10,7 @@ import numpy as np
 from ophyd.status import Status
 
 from nearfar.analysis.core.poses import Pose
-from nearfar.analysis.stream.flight import LEG, SWEEP_END, SWEEP_START, TRACK_KEYS, track_stream
+from nearfar.analysis.stream.flight import LEG, SWEEP_END, SWEEP_LATE, SWEEP_START, TRACK_KEYS, track_stream
 from nearfar.devices.motion.flight import Leg, Track
 from nearfar.devices.positioner import POLL, Positioner, moves_log
 from nearfar.devices.vna import VNA
@@ -21,7 +21,7 @@ SPARE = 1.2  # chosen: the period of the sweeps over their length, so that a lat
 # loses 1 - sinc(pi SMEAR / 2), which is 0.4 %; derived from wanting -48 dB.
 SMEAR = 0.1
 TRIALS = 3  # sweeps that are timed at rest before the first leg; chosen, for a median
-ATTEMPTS, SLOWER = 3, 1.5  # chosen: of a leg whose sweeps fell a period behind, each so many times slower
+ATTEMPTS, SLOWER = 3, 1.5  # chosen: of a leg whose sweeps fell a whole step behind, each so many times slower
 TOLERANCE = 1e-6  # seconds; chosen, over the rounding of a modelled clock
 
 
@@ -43,11 +43,10 @@ def _finished() -> Status:
 
 @dataclass(eq=False)
 class Flown:
-    """One attempt at a leg: its track, the readings of each sweep, and the most seconds by which one was late."""
+    """One attempt at a leg: its track, and the readings of each sweep."""
 
     track: Track
     sweeps: list[dict[str, Any]] = field(default_factory=list)
-    late: float = 0.0
 
 
 class LegFlyer:
@@ -97,7 +96,10 @@ class LegFlyer:
             return {"source": "nearfar:flyer", "dtype": kind, "shape": [], "units": units}
 
         count = number(kind="integer")
-        sweeps = {LEG: count, SWEEP_START: number("s"), SWEEP_END: number("s"), **self.vna.describe()}
+        sweeps = {key: number("s") for key in (SWEEP_START, SWEEP_END, SWEEP_LATE)} | {
+            LEG: count,
+            **self.vna.describe(),
+        }
         track = dict(zip(TRACK_KEYS, (count, number("s"), number("s")), strict=True))
         track |= {key: number("m" if i < 3 else "") for i, key in enumerate(self._pose_keys)}
         return {
@@ -139,13 +141,13 @@ class LegFlyer:
             if not self.period:
                 self._keep_pace([self._sweep() for _ in range(TRIALS)])
             for attempt in range(ATTEMPTS):
-                period = self.period
-                if not (flown := self._fly(leg, leg.share(period) / SLOWER**attempt, halts)):
+                share = leg.share(self.period) / SLOWER**attempt
+                if not (flown := self._fly(leg, share, halts)):
                     break
                 self._keep_pace(flown.sweeps)
-                if flown.late < period * SLOWER**attempt:
+                if (late := max(one[SWEEP_LATE]["value"] for one in flown.sweeps)) < leg.spacing(share):
                     break
-                moves_log.info("a sweep began %.0f ms late on its leg", 1e3 * flown.late)
+                moves_log.info("a sweep ended %.0f ms late on its leg", 1e3 * late)
             self.flown, self.cut_short = flown, flown is None
         except Exception as fault:
             self.robot.stop()
@@ -171,11 +173,12 @@ class LegFlyer:
             if clock.modelled:
                 moved.wait()
             lead = self.vna.sweep.duration / 2  # so that the middle of a sweep falls on its mark
+            spacing = leg.spacing(share)
             for mark in leg.marks[leg.marks > 0].tolist():
                 if (due := self._await_mark(flown.track, mark, lead, moved)) is None:
                     break
-                flown.late = max(flown.late, clock.now() - due) if mark < 1 else flown.late
-                flown.sweeps.append(self._sweep())
+                # The machine waits at the leg's end, so the last sweep is never late.
+                flown.sweeps.append(self._sweep(due + spacing if mark < 1 else np.inf))
             moved.wait()
         finally:
             clock.land()
@@ -191,11 +194,12 @@ class LegFlyer:
             clock.sleep(wait if track.landed else min(wait, POLL))
         return None
 
-    def _sweep(self) -> dict[str, Any]:
+    def _sweep(self, deadline: float = np.inf) -> dict[str, Any]:
+        """The readings of one sweep, which should be over by the `deadline`, when the next is due."""
         clock = self.robot.flight_clock
         began = clock.now()
         self.vna.measure()
         ended, readings = clock.now(), dict(self.vna.read())
         stamp = readings[self.vna.trace.name]["timestamp"]
-        times = {SWEEP_START: began, SWEEP_END: ended}
+        times = {SWEEP_START: began, SWEEP_END: ended, SWEEP_LATE: max(ended - deadline, 0.0)}
         return readings | {key: {"value": value, "timestamp": stamp} for key, value in times.items()}

@@ -288,7 +288,9 @@ def check_rows(
             duration,
             flown_duration(route, sweep, robot, returns.traces if returns else 0),
         )
-        findings.extend(flight_findings(route, sweep, robot.settle, duration, stepped))
+        found = flight_findings(route, sweep, robot.settle, duration, stepped)
+        whole = len(rows) == len(grid.poses)  # the rest of a flown scan is flown, whatever that gains
+        findings.extend(each for each in found if whole or each.level != "warning")
     if checks and len(reachable):
         # A rehearsal near the boresight, which shows what the positioner can do and how long that takes.
         likely = grid.poses[reachable[_by_likely_level(grid.poses[reachable], robot.aut)[: 2 * checks]]]

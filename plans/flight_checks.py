@@ -1,6 +1,7 @@
 """Whether a scan can be flown, and how long that takes."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,11 @@ SLOW_PASS = 2.5  # chosen: against backlash a leg runs one way only, so every se
 LATENCY = 0.07  # seconds for a real controller to begin a move and report its end; tuned on the emulators
 WORTH_IT = 0.5  # chosen: advice on the sweep aims at this share of a stepped pose's time
 BANDWIDTHS = np.outer(10.0 ** np.arange(1, 6), [1, 2, 3, 5]).ravel()  # Hz; chosen: those that advice may name
+ADVICE = {
+    "averages": "no averaging",
+    "if_bandwidth": "an IF bandwidth of {:g} Hz or more",
+    "points": "at most {} frequencies",
+}
 
 
 def require_flight(vna: VNA, robot: Positioner) -> None:
@@ -83,11 +89,14 @@ def flight_findings(route: Route, sweep: Sweep, settle: float, flown: float, ste
     )
     stop_and_go = float(np.median(route.machine.travel_time(0 * steps, steps))) + settle
     if period > stop_and_go + sweep.duration:
+        changes = _quicker_sweeps(sweep, WORTH_IT * stop_and_go)
+        ways = [" and ".join(ADVICE[key].format(value) for key, value in one.items()) for one in changes]
+        advice = ", or ".join(ways) or "a quicker receiver"
         text = (
             f"the sweep is too slow to fly: it needs {period:.3g} s for each pose, and stopping there takes "
-            f"{stop_and_go + sweep.duration:.3g} s. {_advice(sweep, WORTH_IT * stop_and_go)}leave out `fly=`"
+            f"{stop_and_go + sweep.duration:.3g} s. Use {advice}; or leave out `fly=`"
         )
-        return [Finding("sweep-too-slow", text, "error", period_s=period)]
+        return [Finding("sweep-too-slow", text, "error", period_s=period, would_do=changes)]
     ends = route.machine.pose(np.array([leg.path.waypoints for leg in moving])).position.reshape(-1, 2, 3)
     lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
     speed = lengths.sum() / sum(leg.cruise / leg.share(period) for leg in moving) / MM
@@ -104,17 +113,16 @@ def flight_findings(route: Route, sweep: Sweep, settle: float, flown: float, ste
     return findings
 
 
-def _advice(sweep: Sweep, period: float) -> str:
-    """The changes, each by itself, that bring the sweeps to that period. An average must go in any case."""
-    single = replace(sweep, averages=1)
-
-    def quick(**changes: float) -> bool:
-        return sweep_period(replace(single, **changes)) <= period  # type: ignore[arg-type]
-
-    widths = [hertz for hertz in BANDWIDTHS.tolist() if quick(if_bandwidth=hertz)]
-    ways = [f"an IF bandwidth of {hertz:g} Hz or more" for hertz in widths[:1]]
-    counts = np.unique(np.geomspace(1, sweep.points, 200).astype(int))[::-1].tolist()
-    ways += [f"at most {count} frequencies" for count in counts if quick(points=count)][:1]
-    if sweep.averages > 1:
-        return "Take no averages" + ("" if quick() else f" and use {' or '.join(ways)}") + ", or "
-    return f"Use {' or '.join(ways)}, or " if ways else "So "
+def _quicker_sweeps(sweep: Sweep, period: float) -> list[dict[str, Any]]:
+    """The least changes of the settings, each enough by itself, that bring the sweeps to that period."""
+    single: dict[str, Any] = {"averages": 1} if sweep.averages > 1 else {}
+    counts = np.unique(np.geomspace(1, sweep.points, 200).astype(int))[::-1]
+    options = (
+        [single],
+        *(
+            [single | {key: value} for value in values.tolist()]
+            for key, values in (("if_bandwidth", BANDWIDTHS), ("points", counts))
+        ),
+    )
+    enough = [[one for one in kind if sweep_period(replace(sweep, **one)) <= period][:1] for kind in options]
+    return enough[0] or enough[1] + enough[2]

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from bluesky import Msg
 from bluesky.utils import MsgGenerator
-from ophyd import Component, Device
 
 from nearfar.analysis.core.arrays import Index
 from nearfar.analysis.core.errors import issue_warning
@@ -16,20 +15,11 @@ from nearfar.devices import Positioner
 from nearfar.devices.flyer import LegFlyer, sweep_period
 from nearfar.devices.motion.flight import Leg
 from nearfar.devices.motion.planner import CheckedPath
-from nearfar.devices.signals import Reading
 from nearfar.plans.checks import Preflight
 from nearfar.plans.flight_checks import TIMING_POSES, timing_passes
 from nearfar.plans.steps import Sampler, finish, once, record, turn_by_hand
 
 STEEPER = 4.0  # chosen: the clocks are timed again on a leg whose squared slope is this much greater
-
-
-class Timed(Device):
-    """A whole set of passes: the numbers of its first and last leg, and how steep the field was along it."""
-
-    first = Component(Reading)
-    last = Component(Reading)
-    steepness = Component(Reading)
 
 
 def fly_line(sampler: Sampler, checked: Preflight, path: CheckedPath, legs: list[Leg]) -> MsgGenerator[None]:
@@ -67,7 +57,7 @@ def time_clocks(sampler: Sampler, checked: Preflight) -> MsgGenerator[None]:
     if not (legs := [leg for line in route.lines.values() for leg in line if leg.cruise]):
         issue_warning("the leg that was to time the clocks cannot be flown again")
         return
-    passes, timed = timing_passes(max(legs, key=lambda leg: len(leg.marks))), Timed(name=TIMED)
+    passes, timed = timing_passes(max(legs, key=lambda leg: len(leg.marks))), sampler.timed
     timed.first.update(float(flyer.legs))
     yield Msg("checkpoint")
     yield from finish("set", robot, replace(passes[0].path, waypoints=passes[0].path.waypoints[[0, 0]]))
@@ -86,7 +76,7 @@ def timing_missing(samples: ScanBuilder) -> bool:
 def _steepest(robot: Positioner, samples: ScanBuilder, poses: Poses) -> tuple[float, Index]:
     """The stretch of any leg along which the traces change most: its summed squared steps, and its rows in the grid."""
     best, machine = (0.0, np.empty(0, int)), robot.machine
-    for rows, steps in samples.flights().steepness():
+    for rows, steps in samples.flights().steepness() if samples.flown else ():
         if np.any(machine.by_hand):
             posture = machine.solve(poses[rows[0]], (), robot.posture())[0]
             if machine.hand_angle(posture) != robot.hand:

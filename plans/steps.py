@@ -10,14 +10,15 @@ from bluesky.plan_stubs import one_nd_step
 from bluesky.preprocessors import plan_mutator
 from bluesky.protocols import Readable
 from bluesky.utils import MsgGenerator, separate_devices, short_uid, single_gen
-from ophyd import Signal
+from ophyd import Component, Device, Signal
 
 from nearfar.analysis import InputError, Pose
 from nearfar.analysis.stream.documents import ScanBuilder
-from nearfar.analysis.stream.flight import TIMING
+from nearfar.analysis.stream.flight import TIMED, TIMING
 from nearfar.devices import VNA, Positioner
 from nearfar.devices.flyer import LegFlyer
 from nearfar.devices.motion.planner import CheckedPath, UnsafeMove
+from nearfar.devices.signals import Reading
 
 PerStep: TypeAlias = Callable[..., MsgGenerator[Any]]  # of (detectors, step, pos_cache), as `one_nd_step`
 
@@ -62,6 +63,14 @@ def turn_by_hand(robot: Positioner, path: CheckedPath) -> MsgGenerator[None]:
     robot.probe_turned(angle)
 
 
+class Timed(Device):
+    """A whole set of passes that time the clocks: its first and last leg, and how steep the field was along it."""
+
+    first = Component(Reading)
+    last = Component(Reading)
+    steepness = Component(Reading)
+
+
 class Sampler:
     """Takes the sample at each pose of one run.
 
@@ -73,6 +82,8 @@ class Sampler:
         The pose's row in the grid, by which a scan is resumed.
     flyer, timing_flyer : LegFlyer
         For the legs of a flown scan, and for the passes that time its clocks.
+    timed : Timed
+        What is recorded after those passes.
     samples : ScanBuilder
         The scan so far, where its plan needs that.
     """
@@ -97,7 +108,7 @@ class Sampler:
             LegFlyer(vna, robot, stream),
             LegFlyer(vna, robot, TIMING, indexed=False),
         )
-        self._stream, self.samples = stream, ScanBuilder()
+        self._stream, self.samples, self.timed = stream, ScanBuilder(), Timed(name=TIMED)
         self._per_step = per_step or (one_nd_step if len(self.detectors) > 1 else None)
         self._pos_cache: dict[Any, Any] = defaultdict(lambda: None)
 

@@ -4,7 +4,7 @@ The field along the leg is the same on every pass. A delay moves each pass's sam
 its speed times the delay. So the true delay is the one at which all passes lie on one band-limited curve.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +34,7 @@ class TimedPoses:
 
     def at(self, times: Real) -> Real:
         """(..., 9): the poses at any times."""
-        return _between(self.times, self.table, times)
+        return _through(self.times, self.table)(times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,8 @@ def find_moments(passes: Sequence[Pass], frequencies: Real, length: float) -> Mo
     columns = np.unique(np.linspace(0, count - 1, COLUMNS).round().astype(int))
     curves = [_Curve(passes, column, float(frequencies[column]), float(guess[column])) for column in columns]
     step = min(float(np.median(np.diff(one.starts))) for one in passes) / TRIALS_PER_PERIOD
-    found = np.array([curve.best(step) for curve in curves])
+    middle = curves[len(curves) // 2].best(0.0, LONGEST_DELAY, step)
+    found = np.array([curve.best(middle, length / 2, step) for curve in curves])
     error, jitter = np.transpose([curve.errors(delay) for curve, delay in zip(curves, found, strict=True)])
     # A line through the delays, since a sweep takes less than its whole length. The last row holds its slope in.
     design = np.column_stack([np.ones(count), guess / length - 0.5])
@@ -86,17 +87,17 @@ class _Curve:
             wavenumber(frequency) if self._values.imag.any() else 0.0
         )  # magnitudes have no phase to take out
         self._places = [
-            np.column_stack(
-                [_way(one.track, passes[0].track), np.linalg.norm(one.track.table[:, :3], axis=1)]
+            _through(
+                track.times, np.c_[_way(track, passes[0].track), np.linalg.norm(track.table[:, :3], axis=1)]
             )
-            for one in passes
+            for track in (one.track for one in passes)
         ]
         top = int(BANDWIDTH * EXTENSION * len(passes[0].starts) / 2) + 1
         self._orders = np.arange(-top, top + 1)
 
-    def best(self, step: float) -> float:
-        """The likeliest delay, first among trials that are `step` seconds apart."""
-        trials = np.arange(-np.ceil(LONGEST_DELAY / step), LONGEST_DELAY / step + 1) * step
+    def best(self, about: float, reach: float, step: float) -> float:
+        """The likeliest delay within `reach` seconds of one, first among trials that are a `step` apart."""
+        trials = about + np.arange(-np.ceil(reach / step), reach / step + 1) * step
         near = min(trials.tolist(), key=self._cost)
         return float(
             minimize_scalar(self._cost, bounds=(near - step, near + step), options={"xatol": 1e-6}).x
@@ -135,7 +136,7 @@ class _Curve:
         """exp(2 pi j m s / EXTENSION - j k r), at a share s of the way and a distance r from the origin."""
         way, distance = np.vstack(
             [
-                _between(one.track.times, places, one.starts + self._guess + delay)
+                places(one.starts + self._guess + delay)
                 for one, places in zip(self._passes, self._places, strict=True)
             ]
         ).T
@@ -144,13 +145,14 @@ class _Curve:
         )
 
 
-def _between(times: Real, rows: Real, wanted: Real) -> Real:
+def _through(times: Real, rows: Real) -> Callable[[Real], Real]:
     """Cubics through the rows (K, M), which follow a ramp or an arc where a controller reports seldom."""
     if len(times) < 2:
-        return np.broadcast_to(rows[0], (*wanted.shape, rows.shape[1]))
+        return lambda wanted: np.broadcast_to(rows[0], (*wanted.shape, rows.shape[1]))
     slopes = np.gradient(rows, times, axis=0)
     slopes[[0, -1]] = 0
-    return CubicHermiteSpline(times, rows, slopes)(np.clip(wanted, times[0], times[-1]))
+    spline = CubicHermiteSpline(times, rows, slopes)
+    return lambda wanted: spline(np.clip(wanted, times[0], times[-1]))
 
 
 def _way(track: TimedPoses, first: TimedPoses) -> Real:

@@ -60,7 +60,7 @@ def change(before: Pattern, after: Pattern, scan: Scan, new: slice) -> Change:
     worst = []
     for old, values, frequency in zip(before.sources, scan.values.T, scan.frequencies, strict=True):
         assert isinstance(old, Currents)
-        missed = readings(old, scan.poses[new], scan.probe) - values[new]
+        missed = readings(old, scan.at(frequency).poses[new], scan.probe) - values[new]
         directions = quadrature(degree(old), after.region.axis, np.pi)[0].reshape(-1, 3)
         directions = directions[after.region.contains(directions)]
         moved = np.linalg.norm(after.vector(directions, frequency) - old.far_field(directions), axis=1)

@@ -2,13 +2,20 @@
 
 import numpy as np
 
-from nearfar.analysis.core.arrays import Complex
+from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.frames import dot
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.units import wavenumber
 from nearfar.analysis.geometry.surface import CROSSED
 
 JUMP = 2.5  # chosen: a step this many times the usual one leads to another leg
+
+
+def jitter_noise(scan: Scan) -> Real:
+    """(N,): the rms error that the clocks' jitter gives each sample, at one frequency. Zero if it was not flown."""
+    if not (timing := scan.timing):
+        return np.zeros(len(scan))
+    return abs(change_per_sweep(scan)) * timing.jitter / timing.period
 
 
 def change_per_sweep(scan: Scan) -> Complex:

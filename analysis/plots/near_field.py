@@ -81,6 +81,7 @@ class SampleMaps:
 
     def __init__(self, scan: Scan, frequency: float | None, surface: Mask | None = None) -> None:
         column = nearest_frequency(scan.frequencies, frequency)
+        scan, column = scan.at(scan.frequencies[column]), 0  # at its own poses, if the scan was flown
         peak, self.has_phase = db20(scan.values[:, column]).max(), scan.quantity != "magnitude"
         if not self.has_phase:
             latest = max(_surfaces(scan), key=lambda rows: np.flatnonzero(rows)[-1])

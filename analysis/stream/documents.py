@@ -290,6 +290,9 @@ class ScanBuilder:
             for event in self.events("imported")
             for key, array in event["data"].items()
         }
+        arrays |= {
+            key: np.asarray(array)[:, columns] for key, array in arrays.items() if key.endswith("_offset")
+        }
         arrays |= {"frequency": frequencies, "trace": values, **asdict(poses)}
         scan = restore(Scan, setup_of(self.starts[0])["imported"], arrays)
         earlier = {f"source_{key}": scan.metadata[key] for key in ("uid", "scan_id") if key in scan.metadata}

@@ -19,7 +19,7 @@ from nearfar.analysis.core.units import MS
 
 Event: TypeAlias = Mapping[str, Any]
 LegName: TypeAlias = tuple[str, int]  # its run's uid, and its number
-LEG, SWEEP_START, SWEEP_END = "leg", "sweep_start", "sweep_end"  # beside each trace
+LEG, SWEEP_START, SWEEP_END, SWEEP_LATE = "leg", "sweep_start", "sweep_end", "sweep_late"  # beside each trace
 TRACK_KEYS = "track_leg", "track_time", "track_stamp"  # beside each pose
 TIMING = "timing"  # the stream of the passes along one leg, which show the delay between the clocks
 TIMED = "timed"  # and that which says, after each whole set of passes, which they were
@@ -49,7 +49,8 @@ class Flights:
 
         starts, legs = _column(sweeps, SWEEP_START), self._by_leg(sweeps, LEG)
         moments, timing, findings = spread_evenly(_length(sweeps), len(frequencies)), None, []
-        periods = [np.diff(np.sort(starts[rows])) for rows in legs.values() if len(rows) >= MOVING]
+        moving = [rows for rows in legs.values() if len(rows) >= MOVING]
+        periods = [np.diff(np.sort(starts[rows])) for rows in moving]
         if periods and self._events(TIMED):
             moments, clocks = self._moments(frequencies)
             timing = Timing(*clocks, float(np.median(np.concatenate(periods))))
@@ -57,11 +58,21 @@ class Flights:
         elif periods:
             text = "the delay between the clocks has not been measured yet, so the poses may be off along each leg"
             findings.append(Finding("timing-unknown", f"{text}: resume the scan"))
+        ends, late = _column(sweeps, SWEEP_END), _column(sweeps, SWEEP_LATE)
+        if gaps := sum(
+            bool(late[rows].max() > np.median(own)) for rows, own in zip(moving, periods, strict=True)
+        ):
+            text = f"on {gaps} legs the sweeps fell over a step behind the probe, so the samples have gaps"
+            findings.append(
+                Finding("late-sweeps", f"{text}: relieve the computer, or leave out `fly=`", legs=gaps)
+            )
         table, tracks = np.empty((len(sweeps), len(moments[columns]), 9)), self._tracks("primary")
         for name, rows in legs.items():
             if name not in tracks:
                 raise InputError(f"run {name[0][:8]} has lost the poses of its leg {name[1]}")
-            table[rows] = tracks[name].at(starts[rows, None] + moments[columns])
+            # A sweep that was over before the machine was told to go is at the leg's start, whatever the delay.
+            at_rest = ends[rows, None] <= tracks[name].times[0]
+            table[rows] = tracks[name].at(np.where(at_rest, -np.inf, starts[rows, None] + moments[columns]))
         look = unit(table[..., 6:])
         polarisation = unit(table[..., 3:6] - dot(table[..., 3:6], look)[..., None] * look)
         return np.dstack([table[..., :3], polarisation, look]), timing, findings

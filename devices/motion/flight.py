@@ -53,6 +53,10 @@ class Leg:
         """In seconds, at that share of the speed. The acceleration is that of any move."""
         return float(move_time(np.array(self.cruise / share), self.path.machine.ramp * share))
 
+    def spacing(self, share: float) -> float:
+        """The seconds from one mark to the next, between the ramps."""
+        return self.cruise / share * float(np.diff(self.marks, prepend=0).max()) or np.inf
+
     def time_at(self, way: float, share: float) -> float:
         """Seconds from the start to a share of the `way`. With ramps of length r, and c for the cruise::
 
@@ -107,7 +111,7 @@ class Track:
         from_end = leg.time_at(min(self._ways[-1], 1 - self._ways[-1]), share)
         if from_end < leg.path.machine.ramp * share + HORIZON:
             return INTERVALS[0]
-        return float(np.clip(leg.duration(share) / len(leg.marks) / 2, *INTERVALS))
+        return float(np.clip(leg.spacing(share) / 2, *INTERVALS))
 
     def due(self, mark: float) -> float:
         """When the machine passes a mark, from its last reading short of it; infinity if it is too early to say.

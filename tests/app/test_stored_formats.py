@@ -47,6 +47,18 @@ def test_exported_files(ending):
     )
 
 
+def test_a_flown_scan_in_format_2(tmp_path):
+    shutil.copytree(flown := STORED.with_name("format-2"), tmp_path / "data")
+    files = [read_scan(flown / "files" / f"scan.{ending}") for ending in ("csv", "mat", "nc")]
+    for scan in (nearfar.read_run(1), *files):
+        assert (len(scan), scan.frequencies.tolist()) == (54, [28e9, 30e9])
+        assert scan.timing.delay == pytest.approx(0.02, abs=1e-3)
+        assert scan.values.sum() == pytest.approx(-2.2999427 - 1.4783583j)
+        assert [scan.at(f).poses.position[4, 0] for f in (28e9, 30e9)] == pytest.approx(
+            [-0.002223, -0.002719], abs=2e-5
+        )
+
+
 def test_a_configuration():
     config = nearfar.load_config(STORED / "range.toml")
     assert (config.robot.model, config.aut.size_mm, config.vna.points) == ("ur10e", (32, 22, 43), 28)

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from nearfar.analysis.core.errors import InputError
-from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.core.progress import working
-from nearfar.analysis.core.scan import Scan
+from nearfar.analysis.core.scan import Scan, with_rows
 from nearfar.analysis.formats.scans.assemble import assemble
 from nearfar.analysis.formats.scans.kind import field_of
 from nearfar.analysis.formats.scans.options import ReadOptions
@@ -110,5 +109,4 @@ def _joined(scans: list[Scan], paths: list[Path]) -> Scan:
 
 def _stacked(first: Scan, second: Scan) -> Scan:
     checks = _stacked(first.checks, second.checks) if first.checks and second.checks else None
-    poses, values = Poses.join(first.poses, second.poses), np.vstack([first.values, second.values])
-    return replace(first, poses=poses, values=values, checks=checks or first.checks or second.checks)
+    return replace(with_rows(first, second), checks=checks or first.checks or second.checks)

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import linalg
 
 from nearfar.analysis.core.arrays import Complex, Real
+from nearfar.analysis.pattern.timing_error import jitter_noise
 from nearfar.analysis.transforms.sources.calibration.candidates import candidates
 from nearfar.analysis.transforms.sources.calibration.echoes import focus
 from nearfar.analysis.transforms.sources.calibration.terms import (
@@ -134,7 +135,13 @@ class Calibrated(Fitted):
         level, power = abs(self.predicted), abs(self.fit.standardised[: len(self.scan)]) ** 2
         rank = np.searchsorted(np.quantile(level, [0.5, 0.75, 0.9]), level)
         usual = np.array([np.median(power[rank == r]) if r in rank else 0 for r in range(4)]) / np.log(2)
-        return np.maximum(np.sqrt(OUTLYING * usual[rank]) / self.checked, LEAST_OUTLIER * level.max())
+        return np.maximum(np.sqrt(OUTLYING * usual[rank]) / self.checked, self.least_outlier)
+
+    @cached_property
+    def least_outlier(self) -> Real:
+        """For each sample. On the fly, jitter alone makes large errors where the field is steep."""
+        mistimed = np.sqrt(OUTLYING) * jitter_noise(self.scan)
+        return np.maximum(LEAST_OUTLIER * abs(self.predicted).max(), mistimed)
 
     def _stacked(self, terms: Sequence[Term]) -> tuple[Complex, Complex]:
         columns, weighted = zip(*map(self._columns, terms), strict=True)
@@ -224,7 +231,7 @@ def _outliers(now: Calibrated, taken: set[Key]) -> Iterator[list[Term]]:
     error = size / now.checked
     out = error > now.outlier_limit
     # Among few samples, an outlier spoils the whole fit and so hides. `_idle` acquits a suspect that is sound.
-    if error[worst := size.argmax()] > LEAST_OUTLIER * abs(now.predicted).max():
+    if error[worst := size.argmax()] > now.least_outlier[worst]:
         out[worst] |= size[worst] ** 2 > SUSPECT * now.fit.noise_power
     rows = [row for row in np.flatnonzero(out) if ("outliers", row) not in taken]
     room = int(1 + MAX_OUTLIERS * len(size)) - sum(term.code == "outliers" for term in now.terms)
