@@ -37,6 +37,7 @@ nav:
   - How to measure:
       - how-to/measure.md
       - how-to/scans.md
+      - how-to/fly.md
       - how-to/spherical-scans.md
       - how-to/one-port.md
       - how-to/magnitudes.md

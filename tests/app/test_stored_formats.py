@@ -54,9 +54,8 @@ def test_a_flown_scan_in_format_2(tmp_path):
         assert (len(scan), scan.frequencies.tolist()) == (54, [28e9, 30e9])
         assert scan.timing.delay == pytest.approx(0.02, abs=1e-3)
         assert scan.values.sum() == pytest.approx(-2.2999427 - 1.4783583j)
-        assert [scan.at(f).poses.position[4, 0] for f in (28e9, 30e9)] == pytest.approx(
-            [-0.002223, -0.002719], abs=2e-5
-        )
+        along = [scan.at(frequency).poses.position[4, 0] for frequency in scan.frequencies]
+        assert along == pytest.approx([-0.002223, -0.002719], abs=2e-5)
 
 
 def test_a_configuration():
