@@ -84,7 +84,7 @@ class Plane:
     def band(self, view: View, angle: Real, name: str, values: Complex) -> tuple[Real, Real]:
         """That of one of the `components`."""
         return view.band(
-            self.directions(angle), abs(values), name == "cross" and self.frame[2, 2] >= SIDEWAYS
+            self.directions(angle), abs(values), name == "cross" and bool(self.frame[2, 2] >= SIDEWAYS)
         )
 
 
