@@ -24,7 +24,8 @@ from nearfar.runtime.assembly import build_devices
 ERROR_DB, NOISE_DB = -45, -60
 # The most poses, over those of a half-wavelength plane at 3 wavelengths: on any surface, and on a plane.
 SHARES = dict.fromkeys(("horn", "panel", "monopulse", "steered"), (1 / 3, 0.4)) | {"dish": (0.5, 0.5)}
-OTHERS = ("column", "yagi", "helix", "patch", "handset")  # which played no part in choosing any constant
+# No constant was tuned on these, but a first run of them led to the least count and to the rule for rods.
+OTHERS = ("column", "yagi", "helix", "patch", "handset")
 # The stated box, the band in GHz, and the model that the simulated range measures.
 EVERYDAY = {
     "2.4 GHz patch": ([126, 126, 9], (2.3, 2.5), {"antenna": "patch", "design_ghz": 2.4}),

@@ -35,6 +35,10 @@ CONE_STEP_DEG = 5  # by which a cone shrinks to what the machine reaches
 # A fit is worst at the scan's edge, so the patch goes on beyond the cone. Tuned on a horn, a monopulse array and a
 # dish. A machine that is short of reach makes do with the second.
 MARGIN, SHORT_MARGIN = np.radians([7, 3]).tolist()
+WITH_MARGIN = (
+    1.95  # the least positions for each mode of a curved patch, its margin included; tuned on the dish
+)
+ROD = 3.0  # chosen: a box that is so many times deeper than its aperture's diagonal is no horn
 # From the AUT to the probe, in the longest wavelengths, in order of preference. Three is the usual least, for
 # evanescent fields and reflections from the probe, and the nearest surface is the quickest. The rest are chosen.
 GAPS = (*(3 * 1.4 ** np.arange(14)).tolist(), 2.0)
@@ -170,10 +174,12 @@ class _Chooser:
         """The first patch of that surface whose every pose the machine can get to, and that is valid in the cone."""
         edge = direction(min(cone, LAST_ANGLE), np.arange(RAYS) * 2 * np.pi / RAYS) @ self.robot.aut.axes.T
         for patch in filter(self._holds, self._patches(name, cone)):
-            # The count is that of the cone itself: the margin's few modes need not be known as well.
+            # The count is that of the cone itself. On a plane the margin is far and weak, and needs no more.
             least = None if name == "sphere" else patch.shape.outline(patch.aut, cone)
             own = patch if least is None else replace(patch, outline=least)
             count = own.count(cone, self.error)
+            if name != "plane":
+                count = max(count, int(WITH_MARGIN * patch.modes))
             grid = Grid(self._batches(patch, count, 1)[0])
             checked = preflight(self.vna, self.robot, grid, skip=True, check_poses=False, fly=self.fly)
             if not checked.blocked.any() and checked.region and checked.region.contains(edge).all():
@@ -202,9 +208,11 @@ class _Chooser:
     def _patches(self, name: str, cone: float) -> Iterator[SampledPatch]:
         """In order of preference."""
         aut, fixed, kind = self.robot.aut, self.robot.machine.fixed, SHAPES[name]
-        # A reflector radiates from behind the aperture, but by no more than about half its width.
+        # A reflector radiates from behind the aperture, but by no more than about half its width. A rod,
+        # such as a Yagi, radiates along its whole length.
         width, height, depth = aut.size or (0, 0, 0)
-        edges = [(cone + MARGIN, min(depth, width / 2, height / 2)), (cone + SHORT_MARGIN, 0.0)]
+        radiating = depth if depth > ROD * aut.diagonal else min(depth, width / 2, height / 2)
+        edges = [(cone + MARGIN, radiating), (cone + SHORT_MARGIN, 0.0)]
         if name == "sphere":
             further = np.arange(np.pi, max(cone + SHORT_MARGIN, np.pi / 2), -2 * np.radians(CONE_STEP_DEG))
             edges = [(edge, 0.0) for edge in further.tolist() or [np.pi]]

@@ -122,6 +122,9 @@ def report(lab: Range, as_json: bool, plots: Path | None = None) -> None:
     assert result is not None
     run = lab.store.find(result.uid)
     say(f"Stored scan {run.scan_id} ({run.uid[:8]}): {run.samples} traces in {lab.store.folder}")
+    for found in result.scan.remarks if result.scan else ():
+        if found.code == "error-met":
+            say(found[:1].upper() + found[1:])
     summary = result.pattern.summary() if result.pattern else {}
     if not summary and result.scan and Geometry(result.scan.poses, result.scan.aut).too_few_cuts:
         say(f"Draw the cuts with `nearfar cuts {run.scan_id}`")  # they were never meant to give a far field

@@ -9,6 +9,7 @@ from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.stream.counter import RunCounter
 from nearfar.analysis.stream.documents import Document
+from nearfar.plans import Grid
 
 
 class Progress(RunCounter):
@@ -29,7 +30,8 @@ class Progress(RunCounter):
     def take(self, stream: str, data: Document) -> None:
         super().take(stream, data)
         if stream == "poses":
-            self.planned = Poses.from_table(data["planned_pose"])
+            grid = Grid(Poses.from_table(data["planned_pose"]), settings=self.start.get("plan_args", {}))
+            self.planned = grid.poses[grid.due(np.arange(len(grid.poses)))]  # without those in reserve
         elif stream == "primary":
             self._trace = data["vna_trace"]
 

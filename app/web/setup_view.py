@@ -90,7 +90,7 @@ class SetupView:
         def scan() -> dict[str, Real]:
             position, route = checked.grid.poses.position, checked.route
             return {
-                "grid": position[~checked.blocked],
+                "grid": checked.poses.position,
                 "blocked": position[checked.blocked],
                 "route": route.machine.pose(route.waypoints).position,
             }

@@ -30,11 +30,11 @@ PADDING = 1.0  # wavelengths added to each side's length; chosen: a field's spec
 # every sample, and the noise is not averaged.
 OVERSAMPLING = 2.3
 # Where a surface recedes from the AUT its samples are weak, and more of them must average the noise: this many for
-# each mode, times the ratio of the ranges. Tuned there too, for that error (dB) from noise at -60 dB.
-RECEDING, USUAL_ERROR_DB = 1.9, -45.0
+# each mode, times that power of the ratio of the ranges. Tuned there too, for that error from noise at -60 dB.
+RECEDING, STEEPNESS, USUAL_ERROR_DB = 1.8, 1.2, -45.0
 DB_PER_DECADE = 40  # of the count; chosen, as a guess at the noise that the held-out samples then correct
 MOST_OVERSAMPLING = 8.0  # chosen
-MIN_COUNT = 40  # chosen, so that the smallest antenna leaves samples to check the fit
+MIN_COUNT = 60  # chosen, so that the smallest antenna leaves samples to check the fit and average the noise
 # In xi, to the nearest sample. Chosen: a little over the 0.71 of a square lattice with one for each mode.
 WIDEST_GAP = 0.8
 BENDS = 12  # further places on the rim, for its whole turn; chosen, so that it loses about a degree
@@ -65,9 +65,8 @@ class SampledPatch:
         """The positions that should give that error in a cone (rad) about the axis."""
         rays = direction(cone, np.array([0, np.pi / 2]))
         recedes = np.linalg.norm(self.shape.points(self.shape.hit(np.zeros(3), rays)), axis=1).mean()
-        factor = (
-            RECEDING * recedes / self.shape.distance * 10 ** ((USUAL_ERROR_DB - error_db) / DB_PER_DECADE)
-        )
+        factor = RECEDING * (recedes / self.shape.distance) ** STEEPNESS
+        factor *= 10 ** ((USUAL_ERROR_DB - error_db) / DB_PER_DECADE)
         return max(int(np.ceil(np.clip(factor, OVERSAMPLING, MOST_OVERSAMPLING) * self.modes)), MIN_COUNT)
 
     def is_covered_by(self, places: Real) -> bool:
