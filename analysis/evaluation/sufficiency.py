@@ -13,9 +13,9 @@ from nearfar.analysis.pattern.directivity import degree, quadrature
 from nearfar.analysis.pattern.pattern import Pattern
 
 # From the rms of a cause's largest error to what to expect of it. The first three have the size that the held-out
-# samples show. Currents that no sample sees are drawn from a generous prior, and so count for half.
+# samples show. Currents that no sample sees are drawn from a generous prior, and so count for less.
 # Tuned on a horn, a monopulse array and a dish; benchmarks/measure.py gives the outcome on others.
-WEIGHTS = {"noise": 1.25, "position": 1.25, "model": 1.0, "truncation": 0.5}
+WEIGHTS = {"noise": 1.25, "position": 1.25, "model": 1.0, "truncation": 0.4}
 RANDOM = ("noise", "position")  # the causes whose power falls in proportion to the count
 EDGE_POINTS = 72  # round the cone, where the error is largest; chosen
 LEVELLED_DB = 3.0  # chosen: a batch that gains less has left only errors that fall slowly
