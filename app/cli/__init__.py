@@ -100,7 +100,7 @@ scans = typer.Typer(
 )
 app.command(cls=measure.MeasureCommand)(measure.measure)
 for command in COMMANDS:
-    app.command()(command)
+    app.command(short_help=command.__doc__)(command)  # or the list would cut it off in mid-sentence
 app.command("inspect")(inspect_file.inspect)
 app.command("import")(import_file.import_file)
 app.command("cuts")(cuts.draw_cuts)
