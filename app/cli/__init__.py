@@ -98,12 +98,12 @@ scans = typer.Typer(
     cls=scan.ScanCommands,
     rich_markup_mode=None,
 )
-app.command(cls=measure.MeasureCommand)(measure.measure)
+app.command(cls=measure.MeasureCommand, short_help=measure.measure.__doc__)(measure.measure)
 for command in COMMANDS:
     app.command(short_help=command.__doc__)(command)  # or the list would cut it off in mid-sentence
 app.command("inspect")(inspect_file.inspect)
 app.command("import")(import_file.import_file)
-app.command("cuts")(cuts.draw_cuts)
+app.command("cuts", short_help=cuts.draw_cuts.__doc__)(cuts.draw_cuts)
 app.add_typer(scans, name="scan")
 
 
