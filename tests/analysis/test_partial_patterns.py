@@ -94,6 +94,7 @@ def test_a_part_gives_its_own_gain_and_serves_as_a_reference(part, read, tmp_pat
     write_pattern(got, tmp_path / "a.mat")
     again = read_pattern(tmp_path / "a.mat")
     assert np.isnan(again.directivity_dbi()) and again.details == got.details
+    assert again.findings == got.findings
     if part != "a narrow cap":
         with pytest.raises(InputError, match="make up the field"):
             write_pattern(got, tmp_path / "a.csv", 0.1, 0.1)

@@ -146,7 +146,10 @@ class Contents:
         except InputError as fault:  # a row that was skipped may be the cause
             skipped = [found for found in as_findings(self.warnings) if found.code == "left-out"]
             raise InputError("; ".join([str(fault), *skipped])) from None
-        return replace(made, method=self.kind, warnings=(*self.warnings, *made.warnings), **self.facts)
+        # Our own files keep what was found of the file that they came from.
+        kept = {found.code for found in as_findings(self.warnings)} & {"part-sphere", "half-cuts"}
+        new = [found for found in made.findings if found.code not in kept]
+        return replace(made, method=self.kind, warnings=(*self.warnings, *new), **self.facts)
 
     def _from_modes(self) -> Pattern:
         from nearfar.analysis.transforms.spherical import SphericalWaves
