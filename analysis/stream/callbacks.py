@@ -14,7 +14,7 @@ from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.pace import Pace
 from nearfar.analysis.core.progress import unseen, working
 from nearfar.analysis.core.scan import Scan
-from nearfar.analysis.core.settings import Settings, documents_settings
+from nearfar.analysis.core.settings import DECLARED, Settings, documents_settings
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.pipeline import transform
 from nearfar.analysis.stream.documents import Document, ScanBuilder
@@ -185,6 +185,14 @@ def _analyse(
             settings = replace(settings, frequencies=axis[column])
             gated = "background" in builder.streams if settings.gate is None else settings.gate
             scan = builder.scan(slice(None) if gated else [column])  # a gate needs the whole band
+            if builder.flown:
+                # SciPy's large fits hold the interpreter for seconds, and the sweeps would miss their places.
+                if scan.quantity == "magnitude":
+                    return scan, None, "the far field follows when the flight has ended"
+                known: dict[str, Any] = {
+                    name: value for name, value in dict(settings).items() if not DECLARED[name].method
+                }
+                settings = replace(Settings(**known), method="equivalence")
         else:
             scan = builder.scan()
         pattern = transform(scan, **settings)

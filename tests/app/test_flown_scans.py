@@ -1,5 +1,6 @@
 """A flown scan at the command line and on the page, in the store, and through real drivers."""
 
+import queue
 import subprocess
 import sys
 import time
@@ -11,12 +12,13 @@ import pytest
 
 import nearfar
 from nearfar.analysis import InputError, Scan, read_scan, write_scan
+from nearfar.analysis.callbacks import LiveFarField
 from nearfar.analysis.core.scan import every_pose
 from nearfar.analysis.stream.documents import ScanBuilder
 from nearfar.cli.rehearsal import EmulatedAxes
 from nearfar.devices.emulators import MecaEmulator
 from nearfar.devices.flyer import LegFlyer
-from nearfar.plans import Grid, preflight
+from nearfar.plans import Grid, planar_scan, preflight
 from nearfar.runtime.assembly import build_arm, build_devices
 from nearfar.runtime.broadcast import Watcher
 from nearfar.web import scan_form
@@ -93,6 +95,20 @@ def test_a_killed_scan_resumes_and_gives_one_result_live_stored_and_exported(sma
         read_scan(cut)
     with pytest.raises(InputError, match="pose offsets"):
         Scan(scan.poses, scan.frequencies, scan.values, pose_offsets=scan.pose_offsets[1:])
+
+
+def test_no_large_fit_runs_beside_a_flight(bench):
+    lab = bench(simulation={"antenna": "dipole"}, vna={"points": 1})
+    lab.RE(planar_scan(lab.vna, lab.robot, size=0.02, distance=0.02, fly=True))
+    live, results = LiveFarField(interval=0.01), queue.SimpleQueue()
+    live.listen(results.put)
+    live("start", lab.documents[0][1])
+    for name, doc in lab.documents[1:-1]:
+        live(name, doc)
+    while not (result := results.get(timeout=120)).pattern:
+        pass
+    live(*lab.documents[-1])
+    assert (result.pattern.method, live.wait().pattern.method) == ("equivalence", "sources")
 
 
 def test_the_command_and_the_page_fly_and_refuse(small_range, cli):
