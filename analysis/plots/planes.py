@@ -22,9 +22,8 @@ ENDS = (0.6, 1.2, 3, 6, 12, 30, 60)  # degrees, for a narrow beam
 BROAD_DEG = 40  # a wider beam has no low side lobes, so its cuts need less depth
 OPPOSITE = 179.999  # degrees: at 180, Ludwig's third definition gives no direction
 AROUND = np.arange(-180.0, 181)  # degrees
-SIDEWAYS = (
-    0.5  # the cosine, from boresight, beyond which a beam's polarisation is defined about the beam itself
-)
+# The cosine, from boresight, beyond which a beam's polarisation is defined about the beam itself.
+SIDEWAYS = 0.5
 STEPS = np.array([1, 0.5, 0.25, 0.1, 0.05, 0.025, 0.01, 0.005, 0.0025, 0.001])  # degrees
 
 

@@ -1,6 +1,7 @@
 """Samples and patterns as interactive figures. Far fields are in the AUT's frame."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -155,9 +156,9 @@ def without_legend(drawn: Figure) -> Figure:
 
 
 def principal_cut(view: View, banded: bool) -> Figure:
-    """The first of the planes through the peak."""
+    """The first of the planes through the peak, for a panel too small for its beamwidth."""
     cuts = CutSet(view)
-    return cut(cuts, cuts.planes[0], banded=banded)
+    return cut(cuts, replace(cuts.planes[0], half_power=None), banded=banded)
 
 
 def _band(x: Real, edges: tuple[Real, Real], group: str, colour: str) -> list[dict[str, Any]]:
