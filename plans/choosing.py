@@ -1,7 +1,9 @@
 """The scan that meets a request in the least time: its surface, its distance and its samples."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -27,14 +29,15 @@ SHAPES: dict[str, type[Shape]] = {
     "cap": CapShape,
     "sphere": CapShape,
 }
+SCANS = {"plane": "planar", "cylinder": "cylindrical", "cap": "spherical", "sphere": "spherical"}
 ERROR_DB = -40.0  # chosen: it gives a side lobe of -20 dB to 1 dB
 LEAST_ERROR_DB = -80.0  # chosen: no range is that good
 # Default cones, in degrees, all chosen. An aperture under so many wavelengths has a wide beam, and gets the second.
 CONE_DEG, WIDE_CONE_DEG, SMALL_APERTURE = 60, 90, 1.5
 CONE_STEP_DEG = 5  # by which a cone shrinks to what the machine reaches
 # A fit is worst at the scan's edge, so the patch goes on beyond the cone. Tuned on a horn, a monopulse array and a
-# dish. A machine that is short of reach makes do with the second.
-MARGIN, SHORT_MARGIN = np.radians([7, 3]).tolist()
+# dish. Each is an angle, and the share of the AUT's radiating depth. A machine short of reach takes a later one.
+MARGINS = (math.radians(7), 1.0), (math.radians(3), 1.0), (math.radians(3), 0.0)
 WITH_MARGIN = (
     1.95  # the least positions for each mode of a curved patch, its margin included; tuned on the dish
 )
@@ -131,14 +134,17 @@ def measure_grid(
     _check(vna, robot, cone, error, surface)
     chooser = _Chooser(vna, robot, error, fly)
     names = ["plane", "cylinder", "cap"] if surface == "auto" else [surface]
+    made = {kind.name for kind in kinds_made(robot.machine)}
+    possible = [name for name in names if SCANS[name] in made]
     wanted = chooser.usual_cone() if cone is None else cone
     narrower = np.radians(np.arange(CONE_STEP_DEG, np.degrees(wanted) - 1e-6, CONE_STEP_DEG))[::-1].tolist()
     # A cone that nobody asked for is not worth coming close for, unless it would be under half as wide.
     trials = [(GAPS, angle) for angle in (wanted, *narrower) if cone is None and angle >= wanted / 2]
-    for gaps, angle in [*trials, *(((*GAPS, *CLOSE_GAPS), angle) for angle in (wanted, *narrower))]:
-        if options := [
-            option for name in names if (option := replace(chooser, gaps=gaps).option(name, angle))
-        ]:
+    trials += [((*GAPS, *CLOSE_GAPS), angle) for angle in (wanted, *narrower)]
+    # Surfaces compete only with the same margin, or the worst would be the quickest.
+    for (gaps, angle), margin in product(trials, MARGINS):
+        trial = replace(chooser, gaps=gaps, margin=margin)
+        if options := [option for name in possible if (option := trial.option(name, angle))]:
             break
     else:
         return _one_cut(vna, robot, cone, surface)
@@ -160,6 +166,7 @@ class _Chooser:
     error: float
     fly: bool
     gaps: tuple[float, ...] = GAPS
+    margin: tuple[float, float] = MARGINS[0]
 
     @property
     def wavelength(self) -> float:
@@ -212,9 +219,9 @@ class _Chooser:
         # such as a Yagi, radiates along its whole length.
         width, height, depth = aut.size or (0, 0, 0)
         radiating = depth if depth > ROD * aut.diagonal else min(depth, width / 2, height / 2)
-        edges = [(cone + MARGIN, radiating), (cone + SHORT_MARGIN, 0.0)]
+        edges = [(cone + self.margin[0], self.margin[1] * radiating)]
         if name == "sphere":
-            further = np.arange(np.pi, max(cone + SHORT_MARGIN, np.pi / 2), -2 * np.radians(CONE_STEP_DEG))
+            further = np.arange(np.pi, max(cone + self.margin[0], np.pi / 2), -2 * np.radians(CONE_STEP_DEG))
             edges = [(edge, 0.0) for edge in further.tolist() or [np.pi]]
         tilt = fixed.get("tilt", aut.tilt)
         for edge, behind in edges:

@@ -32,6 +32,8 @@ OVERSAMPLING = 2.3
 # Where a surface recedes from the AUT its samples are weak, and more of them must average the noise: this many for
 # each mode, times that power of the ratio of the ranges. Tuned there too, for that error from noise at -60 dB.
 RECEDING, STEEPNESS, USUAL_ERROR_DB = 1.8, 1.2, -45.0
+# Even on a cap an aperture's field fades off its axis, which counts as this power of the secant, up to that angle.
+FADING, WIDEST_FADING = 0.6, np.radians(60)  # tuned on the monopulse array
 DB_PER_DECADE = 40  # of the count; chosen, as a guess at the noise that the held-out samples then correct
 MOST_OVERSAMPLING = 8.0  # chosen
 MIN_COUNT = 60  # chosen, so that the smallest antenna leaves samples to check the fit and average the noise
@@ -65,7 +67,8 @@ class SampledPatch:
         """The positions that should give that error in a cone (rad) about the axis."""
         rays = direction(cone, np.array([0, np.pi / 2]))
         recedes = np.linalg.norm(self.shape.points(self.shape.hit(np.zeros(3), rays)), axis=1).mean()
-        factor = RECEDING * (recedes / self.shape.distance) ** STEEPNESS
+        fades = np.cos(min(cone, WIDEST_FADING)) ** -FADING
+        factor = RECEDING * max(recedes / self.shape.distance, fades) ** STEEPNESS
         factor *= 10 ** ((USUAL_ERROR_DB - error_db) / DB_PER_DECADE)
         return max(int(np.ceil(np.clip(factor, OVERSAMPLING, MOST_OVERSAMPLING) * self.modes)), MIN_COUNT)
 
