@@ -325,7 +325,7 @@ def _note_checks(findings: Review, count: int, returns: Returns | None, noun: st
 def _route_findings(route: Route, position: Real, skip: bool) -> Iterator[Finding]:
     if (count := route.configurations) > 1:
         noun, harm = route.machine.noun, "which flexes the cable and may shift its phase"
-        text = f"no one {noun} configuration reaches every pose: it will swing between {count}, {harm}"
+        text = f"no single {noun} configuration reaches every pose: it will change between {count}, {harm}"
         yield Finding("configurations", text, configurations=count)
     if causes := Counter(route.causes[route.causes != ""].tolist()):
         parts = [

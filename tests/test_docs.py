@@ -1,4 +1,4 @@
-"""Runs each page's `sh` and `python` blocks in turn, and checks its `toml` blocks and its links.
+"""Runs each page's `sh` and `python` blocks, none of which may warn, and checks its `toml` blocks and its links.
 
 With NEARFAR_GALLERY=1, the figures that the examples write replace those of the gallery.
 """
@@ -10,6 +10,7 @@ import shlex
 import shutil
 import textwrap
 import tomllib
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ import pytest
 from PIL import Image
 
 import nearfar
-from nearfar.analysis import write_pattern, write_scan
+from nearfar.analysis import NearfarWarning, write_pattern, write_scan
 from nearfar.devices import sim
 from nearfar.plans import planar_scan
 
@@ -66,7 +67,10 @@ def test_examples(page, stored, cli, tmp_path, monkeypatch, request):
     names = {}
     for kind, text in blocks(page):
         if kind == "python":
-            exec(compile(text, page.name, "exec"), names)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", NearfarWarning)
+                exec(compile(text, page.name, "exec"), names)
+            assert [str(each.message) for each in caught if each.category is NearfarWarning] == []
         elif kind == "toml":
             if (sections := tomllib.loads(text)).keys() <= nearfar.RangeConfig.model_fields.keys():
                 nearfar.load_config().changed(**sections)
@@ -75,6 +79,7 @@ def test_examples(page, stored, cli, tmp_path, monkeypatch, request):
                 program, *words = shlex.split(line, comments=True)
                 done = cli(*map(Word, words))
                 assert (program, done.status) == ("nearfar", 0), f"{line}\n{done.err}"
+                assert "warning:" not in done.out + done.err, line
     for picture in (ROOT / "docs" / name for name, maker in GALLERY if ROOT / "docs" / maker == page):
         (made,) = tmp_path.rglob(picture.name)
         if os.environ.get("NEARFAR_GALLERY"):
