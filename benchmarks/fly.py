@@ -44,6 +44,7 @@ def measured(config, grid, fly, **keywords):
     try:
         if any(axis.driver == "grbl" for axis in config.axes.values()):
             robot.motors.links[0].motor.home()
+        vna.measure()  # an emulator first works out its antenna, and meanwhile would starve the watchdog of a UR
         robot.move(robot.position)  # so that taking control, and a Meca500's homing, are not timed
         simulation.clock = 0.0
         engine, samples = make_engine(robot, lambda: None), ScanBuilder()
