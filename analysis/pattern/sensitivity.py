@@ -15,6 +15,8 @@ STENCIL = np.array([(u, v) for u in (-1, 0, 1) for v in (-1, 0, 1)])
 CENTRE = len(STENCIL) // 2
 # Chosen: directions whose field is within these shares of the highest side lobe's might hold it instead.
 CONTENDERS = 0.6, 1.1
+# A fit's true errors lie nearer to the beam than those that are drawn. Tuned in benchmarks/intervals.py.
+WIDTH_MARGIN = 1.5
 
 
 def landmarks(peak: Real, beam: Beam, step: float) -> Real:
@@ -55,7 +57,9 @@ class Sensitivity:
         for name, sides in (("horizontal_width", (0, 2)), ("vertical_width", (1, 3))):
             if getattr(beam, name) is not None:
                 edges = [(at_edges[:, i], edge) for i in sides if (edge := beam.edges[i])]
-                found[name] = one * _rms(sum((at - at_peak / 2) / edge.slope for at, edge in edges))
+                found[name] = (
+                    WIDTH_MARGIN * one * _rms(sum((at - at_peak / 2) / edge.slope for at, edge in edges))
+                )
         if beam.side_lobe_db is not None:
             lobe, size = 10 ** (beam.side_lobe_db / 20), np.linalg.norm(self.result, axis=-1)
             rivals = self.valid & (size > CONTENDERS[0] * lobe) & (size < CONTENDERS[1] * lobe)

@@ -105,6 +105,16 @@ def test_an_antenna_off_centre_is_found_and_a_wrong_size_is_mended(error_db):
     assert not transform(scan, aut_size=np.divide(wrong.figures["size_mm"], 1e3)).findings
 
 
+def test_an_end_fire_antenna_of_unknown_size_gets_a_deep_box():
+    currents, size = ANTENNAS["end-fire"]
+    pattern = transform(
+        measured(currents, planar_grid(AUT(), F, size=0.06, step=0.0075, distance=0.025).poses)
+    )
+    width, height, depth = pattern.findings[-1].figures["sides_mm"]
+    assert depth > 0.8e3 * size[2] > max(width, height)
+    assert holds(pattern, currents)
+
+
 @pytest.mark.parametrize("count", [20, 150])  # fewer samples than unknowns, and more
 def test_held_out_errors_are_those_of_fits_without_each_sample(count):
     scan, mesh = (

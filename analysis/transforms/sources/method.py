@@ -38,6 +38,9 @@ PREDICTS_DB = (
     -20.0
 )  # chosen: a fit that predicts held-out samples this well is checked, however few are spare
 MIN_SAMPLES = 12  # samples; chosen
+# The least error of the model, over the samples' rms. A box that was found leaves out the weakest currents, and so
+# errs more. Tuned in benchmarks/intervals.py.
+LEAST_MISFIT, OUTSIDE_THE_BOX = 0.7 * NOISE_FLOOR, 2.5 * NOISE_FLOOR
 
 
 def sources(scan: Scan, geometry: Geometry, settings: Settings) -> Pattern:
@@ -171,7 +174,8 @@ def _error_model(
     def respond(other: Complex) -> Currents:
         return radiate(fit.solve(problem.padded(now.recalibrated(other))))
 
-    misfit = max(np.sqrt(problem.coherence(fit)) * 10 ** (problem.held_out_db(fit) / 20), NOISE_FLOOR / 2)
+    least = LEAST_MISFIT if scan.aut.size else OUTSIDE_THE_BOX
+    misfit = max(np.sqrt(problem.coherence(fit)) * 10 ** (problem.held_out_db(fit) / 20), least)
     if isinstance(fit, DenseFit):
         noise, scatter = residual_errors(values, fit.standardised[: len(scan)])
         return ErrorModel(

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from nearfar.analysis.core.findings import Finding
-from nearfar.analysis.core.frames import X, Y, Z
 from nearfar.analysis.core.units import MM, in_mm
 from nearfar.analysis.geometry.surface import Surface
 from nearfar.analysis.transforms.sources.box import Box
@@ -15,6 +14,7 @@ from nearfar.analysis.transforms.sources.dense import DenseFit
 from nearfar.analysis.transforms.sources.locate import find_box
 from nearfar.analysis.transforms.sources.mesh import MARGIN
 from nearfar.analysis.transforms.sources.problem import UNEXPLAINED_DB, Fit, Problem, is_crowded
+from nearfar.analysis.transforms.sources.reshape import fitted_on, reshaped
 
 # STRAINED is tuned on a few antennas with sizes that were too small. The rest are chosen, unless they say otherwise.
 CLOSE_DB = -45.0  # samples that are predicted to this need no better model
@@ -22,16 +22,7 @@ STRAINED = 1.6  # currents that must cancel this many times the samples' power m
 BETTER_DB = 3.0  # in predicting the samples, by which one model beats another
 AS_GOOD_DB = 0.5  # and within which it does as well
 BETTER_EVIDENCE = 0.5  # or else in log evidence, for each unknown that the samples determine
-CLEARLY = 3.0  # the gain in log evidence that counts; derived: odds of 20 to 1
 GROWTH, MAX_GROWTHS = 0.75, 2  # wavelengths, on each side, of a box that was found too small
-BLURRED = 0.6  # with more unknowns than this for each sample, a box that was found is tried smaller
-SHRINK = 0.7  # by this factor
-DEEPER, NARROWER, MAX_CHANGES = (
-    1.0,
-    0.6,
-    3,
-)  # steps in the shape of a box that was found: wavelengths, and a factor
-JUDGING_SAMPLES = 400  # the most that those steps are judged with, for time
 
 
 def is_doubtful(problem: Problem, fit: Fit) -> bool:
@@ -50,9 +41,11 @@ def place(
     The range's errors are sought first. A larger box would absorb them, and make the result worse.
     """
     if problem.scan.aut.size is None:
-        best = calibrate(*_found(problem, surface, 0))
-        if best.terms or is_doubtful(best.problem, best.fit):
-            best = calibrate(*_again(problem, _found(best.problem, surface, MAX_GROWTHS)[0].box))
+        best = calibrate(*(sought := _found(problem, surface)))
+        if best.terms:  # the errors blurred the image
+            best = calibrate(*fitted_on(problem, _grown(*_found(best.problem, surface))[0].box))
+        elif (grown := _grown(*sought))[0] is not sought[0]:
+            best = calibrate(*grown)
         return best, [_box_found(best.problem.box)]
 
     fit = problem.fit(0)
@@ -70,7 +63,7 @@ def place(
             Finding("time-convention", text, residual_db=ours, conjugated_db=theirs)
         ]
 
-    stated, (found, other) = problem.box, _found(problem, surface, MAX_GROWTHS)
+    stated, (found, other) = problem.box, _grown(*_found(problem, surface))
     roomy = stated.grown(MARGIN * fit.mesh.wavelength)
     if (roomy.joined(found.box).sides <= roomy.sides).all() or not _beats(found, other, fit):
         return first, []
@@ -88,11 +81,6 @@ def place(
     return second, [Finding("aut-box", text, size_mm=size, stated_mm=stated.sides / MM)]
 
 
-def _again(problem: Problem, box: Box) -> tuple[Problem, Fit]:
-    moved = problem.on(box)
-    return moved, moved.fit(0)
-
-
 def _box_found(box: Box) -> Finding:
     text = (
         f"the AUT's size was not given, and the samples trace back to a box of {in_mm(box.sides.round(4))} about "
@@ -102,52 +90,21 @@ def _box_found(box: Box) -> Finding:
     return Finding("aut-box-found", text, "info", size_mm=size, sides_mm=sides, centre_mm=centre)
 
 
-def _found(problem: Problem, surface: Surface, growths: int) -> tuple[Problem, Fit]:
-    found, fit = _again(problem, find_box(problem, surface))
-    # Few samples blur the image, and make the box too large: above all in depth.
-    for factors in SHRINK ** np.array([[3, 3, 3], [0, 0, 1], [1, 1, 0]]):
-        while isinstance(fit, DenseFit) and fit.freedom > BLURRED * len(fit.values):
-            smaller, other = _again(problem, Box(factors * found.box.low, factors * found.box.high))
-            if not (isinstance(other, DenseFit) and other.evidence > fit.evidence + CLEARLY):
-                break
-            found, fit = smaller, other
-    if isinstance(fit, DenseFit) and (box := _reshaped(found, fit)) is not found.box:
-        found, fit = _again(problem, box)
-    for _ in range(growths):
+def _found(problem: Problem, surface: Surface) -> tuple[Problem, Fit]:
+    return reshaped(problem, find_box(problem, surface))
+
+
+def _grown(found: Problem, fit: Fit) -> tuple[Problem, Fit]:
+    """On a larger box, if the fit is doubtful and that mends it."""
+    for _ in range(MAX_GROWTHS):
         if not (is_doubtful(found, fit) or found.held_out_db(fit) > UNEXPLAINED_DB):
             break
-        box = found.box.grown(GROWTH * fit.mesh.wavelength).clear_of(
-            problem.poses.position, problem.clearance
-        )
-        larger, other = _again(problem, box)
+        box = found.box.grown(GROWTH * fit.mesh.wavelength).clear_of(found.poses.position, found.clearance)
+        larger, other = fitted_on(found, box)
         if not _beats(larger, other, fit):
             break
         found, fit = larger, other
     return found, fit
-
-
-def _reshaped(problem: Problem, fit: Fit) -> Box:
-    """The box, made deeper for as long as the evidence asks, and then narrower if it is that of an end-fire antenna.
-
-    An image shows little of an antenna's depth, and a wide, shallow box can mimic a long, thin one.
-    """
-    position, step = problem.poses.position, DEEPER * fit.mesh.wavelength * Z
-    if len(problem.scan) > JUDGING_SAMPLES:
-        rows = np.random.default_rng(0).permutation(len(problem.scan))[:JUDGING_SAMPLES]
-        problem, fit = _again(replace(problem, scan=problem.scan[np.sort(rows)]), problem.box)
-
-    def deeper(box: Box) -> Box | None:
-        return Box(box.low - step, box.high).clear_of(position, problem.clearance)
-
-    def narrower(box: Box) -> Box | None:
-        return box.grown(-(1 - NARROWER) / 2 * box.sides * (X + Y)) if box.sides.argmax() == 2 else None
-
-    for change in deeper, narrower:
-        for _ in range(MAX_CHANGES):
-            if (box := change(problem.box)) is None or not _beats(*(changed := _again(problem, box)), fit):
-                break
-            problem, fit = changed
-    return problem.box
 
 
 def _strained(fit: Fit) -> bool:

@@ -198,8 +198,8 @@ def calibrate(raw: Problem, fit: Fit | None = None, neighbour: Calibrated | None
     if isinstance(now.fit, DenseFit) and now.fit.is_refit:
         now = Calibrated.of(raw, now.terms, now.prior)
     # Where the model is wrong anyway, any term takes a little of the residual.
-    helped = now.missed_db < first.missed_db - HELPED_DB
-    return now if helped or neighbour or now.problem.fits(now.fit) else first
+    gained = first.missed_db - now.missed_db
+    return now if neighbour or gained > (0 if now.problem.fits(now.fit) else HELPED_DB) else first
 
 
 def _best_step(now: Calibrated, free: list[Term], options: list[list[Term]]) -> list[Term] | None:
