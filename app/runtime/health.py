@@ -12,6 +12,7 @@ from nearfar.devices import VNA, Positioner
 from nearfar.devices.sim.mismatch import mismatches
 
 MAX_MODEL_ERROR = 0.008  # metres; chosen, over the 4.7 mm that real UR arms are from nominal
+NO_SIGNAL_DB = -200.0  # chosen, far under the noise of any receiver
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,25 @@ def _vna(vna: VNA) -> Iterator[tuple[bool, str]]:
         frequencies = vna.apply()
         yield True, f"connected to {vna.identity.get()}"
         vna.trigger().wait()
-        yield True, f"{vna.sweep.parameter} at {in_ghz(frequencies)} is {vna.level.get():.1f} dB in mid-band"
+        yield _level(f"{vna.sweep.parameter} at {in_ghz(frequencies)}", vna.level.get(), vna)
         if port := vna.sweep.second_port:
-            yield True, f"S{port}1 is {db20(np.hypot(*vna.second_trace.get()[len(frequencies) // 2])):.1f} dB"
+            yield _level(f"S{port}1", db20(np.hypot(*vna.second_trace.get()[len(frequencies) // 2])), vna)
         if vna.driver.magnitude_only:
             yield True, "it measures magnitudes only, with no phase"
     finally:
         vna.release()
+
+
+def _level(name: str, level_db: float, vna: VNA) -> tuple[bool, str]:
+    """A real receiver always reads some noise. The simulated one need not."""
+    if level_db > NO_SIGNAL_DB:
+        return True, f"{name} is {level_db:.1f} dB in mid-band"
+    if vna.driver.simulated:
+        return (
+            True,
+            f"{name} is zero here: the simulated probe is crossed with the AUT or in a null, with no noise",
+        )
+    return (
+        False,
+        f"{name} holds no signal, not even noise: check the receiver's source, trace and calibration",
+    )

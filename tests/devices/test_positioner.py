@@ -118,6 +118,14 @@ def test_it_goes_round_the_aut_and_a_stand_in_cannot_move(devices):
         stand_in.move((0, 0, 0.1))
 
 
+def test_the_check_does_not_pass_a_real_receiver_that_reads_nothing(devices):
+    vna, gantry = devices
+    gantry.move(Pose(0, 0, 0.05, 1, 0, 0))
+    assert any(verdict.ok and "is crossed" in verdict.text for verdict in check_up(gantry, vna))
+    vna.driver.simulated = False
+    assert ["no signal" in verdict.text for verdict in check_up(gantry, vna) if not verdict.ok] == [True]
+
+
 def test_it_is_checked_and_drawn(devices):
     vna, gantry = devices
     assert all(verdict.ok for verdict in check_up(gantry, vna))
