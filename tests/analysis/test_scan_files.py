@@ -12,9 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from nearfar.analysis import InputError, read_scan, transform, write_scan
+from nearfar.analysis import AUT, InputError, Poses, Scan, read_scan, transform, write_scan
+from nearfar.analysis.core.frames import unit
+from nearfar.analysis.core.units import wavenumber
 from nearfar.analysis.formats import ReadOptions
 from nearfar.analysis.formats.scans.names import column
+from nearfar.analysis.sphere import by_count
 
 X, Y = (a.ravel() for a in np.meshgrid([-10.0, 0, 10], [-7.5, 7.5]))  # mm, on a plane at 50 mm
 EX = 0.1 * np.arange(1, 7) * np.exp(1j * np.array([-3, -1.5, 0.5, 1, 2, 2.8]))
@@ -409,6 +412,15 @@ def test_the_samples_betray_a_wrong_convention_or_unit(name, reference, tmp_path
     assert not read_scan(tmp_path / "a.csv", time_convention="-jwt").warnings
     for wrong in ({"length_unit": "cm"}, {"length_unit": "m"}, {"frequency_unit": "MHz"}):
         assert "check the units" in read_scan(reference.folder / f"{name}.csv", **wrong).warnings[0]
+
+
+def test_a_sparse_sphere_off_the_origin_is_no_wrong_unit(tmp_path):
+    rays = by_count("fibonacci", 1500).directions
+    poses = Poses.of(2.5 * rays + (0, 0.1, -0.1), unit(np.cross(rays, (0, 0, 1))), -rays)
+    values = np.exp(-1j * wavenumber(8e9) * np.linalg.norm(poses.position - (0.2, -0.25, -0.2), axis=1))
+    write_scan(Scan(poses, [8e9], values, aut=AUT((0.41, 0.56, 0.28))), tmp_path / "a.csv")
+    assert not read_scan(tmp_path / "a.csv").warnings
+    assert "check the units" in read_scan(tmp_path / "a.csv", length_unit="cm").warnings[0]
 
 
 def test_options_are_saved_and_checked(tmp_path):

@@ -17,6 +17,7 @@ PICKS, NEIGHBOURS = 200, 4  # samples that are looked at, and how many round eac
 FLOOR = 0.01  # of the peak; weaker samples may be noise
 WIDTHS = (0.3, 5000)  # of a real scan, in wavelengths
 MIN_DEPTH = 0.05  # spread of the distances from the origin, over their mean
+MIN_RISE = 0.05  # change of that distance between neighbours, over their gap
 SMOOTH = 0.35  # nepers between neighbours, below which their phases can be compared
 MAX_SLOPE, WIDE_STEP = 2, 2  # the phase's slope over k, and a step in wavelengths
 MIN_CORRELATION, SIGMAS = 0.3, 4  # with a wave from the aperture, and the standard errors that it must exceed
@@ -53,6 +54,10 @@ def check_plausibility(scan: Scan, convention_known: bool = False) -> list[Findi
     apart = f"the samples are {step:.2g} wavelengths apart at {at}, and their phase"
     if smooth and np.median(abs(turn) / (k * gap)) > MAX_SLOPE:
         return [Finding("units", f"{apart} changes faster than a wave's can: {UNITS}")]
+    # A wave from the AUT's edge arrives up to r0 / r away from the radial direction. Where the surface faces the
+    # origin more closely than that, as a sphere round a nearby centre does, the origin does not predict the phase.
+    if np.median(abs(lag) / (k * gap)) < min(MIN_RISE, scan.aut.radius / radius.mean() or MIN_RISE):
+        return []
     correlation = max(np.cos(turn + lag).mean(), np.cos(turn - lag).mean())
     if smooth and step > WIDE_STEP and correlation < MIN_CORRELATION:
         return [Finding("units", f"{apart} is not that of a wave from the aperture: {UNITS}")]
