@@ -86,6 +86,7 @@ def transform_corrected(scan: Scan, settings: Settings) -> Pattern:
         spoiled=scan.spoiled,
         absolute=scan.quantity == "field",
         quantity=scan.quantity,
+        simulated="simulated" in scan.metadata,
         settings=settings,
     )
 
@@ -104,6 +105,12 @@ def _radiate(scan: Scan, settings: Settings) -> Pattern:
 
 def corrected(scan: Scan, **keywords: Any) -> Scan:
     """The samples as `transform` takes them, given the same keywords."""
+    if not isinstance(scan, Scan):
+        given = repr(str(scan)) if isinstance(scan, str | Path) else f"the {type(scan).__name__} given"
+        raise InputError(
+            f"a transform needs a Scan, not {given}: read a file with read_scan(path), "
+            "or a stored run with nearfar.read_run(run)"
+        )
     settings = Settings(**keywords)
     scan = described(scan, settings)
     probe, background, gate = settings.probe, settings.background, settings.gate

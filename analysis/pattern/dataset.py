@@ -65,6 +65,7 @@ def notes_of(pattern: Any) -> dict[str, str]:
         "convention": "r E exp(+jkr) with the time factor exp(+jwt), phase referred to the origin",
         "field_unit": "V" if pattern.absolute else "arbitrary",
         "method": pattern.method,
+        "simulated": "yes" if pattern.simulated else "",
         "polarisations": "2" if pattern.dual_polarised else "1",
         "valid_axis": " ".join(f"{x:.15g}" for x in pattern.region.axis),
         "warnings": "\n".join(pattern.warnings),

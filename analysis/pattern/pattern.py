@@ -74,6 +74,8 @@ class Pattern(WithFindings):
         What the scan measured, as in `Scan`.
     settings : Settings
         What `transform` was told.
+    simulated : bool
+        Whether the samples came from a run on the simulated range. Files say so where their format has room.
 
     Examples
     --------
@@ -99,6 +101,7 @@ class Pattern(WithFindings):
     model: Callable[[int], ErrorModel] | None = None
     quantity: Quantity = field(default="field", kw_only=True)
     settings: Settings = field(default_factory=Settings, kw_only=True)
+    simulated: bool = field(default=False, kw_only=True)
     _peaks: dict[int, Peak] = field(default_factory=dict, init=False)
     _uncertainties: dict[int, Uncertainty] = field(default_factory=dict, init=False)
     _beams: dict[int, Beam] = field(default_factory=dict, init=False)

@@ -95,7 +95,7 @@ def report_html(
         title=pattern.aut.name or source or "Far field",
         written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z"),
         warnings=[worded(text) for text in (*summary["warnings"], *compared)],
-        simulated=is_simulated(scan),
+        simulated=pattern.simulated or is_simulated(scan),
         names=names,
         set_up=set_up(pattern, scan, source, names[1] if reference else "", chosen, summary),
         merits=figures_table(MERITS, summary["frequencies"]),

@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nearfar.analysis import AUT, Currents, InputError, NearfarWarning, Pattern, transform
+from nearfar.analysis import AUT, Currents, InputError, NearfarWarning, Pattern, Poses, Scan, transform
 from nearfar.analysis.core.frames import direction
 from nearfar.analysis.core.units import ETA
+from nearfar.analysis.evaluation.diagnostics import grid_points
 from nearfar.analysis.formats.patterns import is_pattern_file, read_pattern, read_probe_pattern, write_pattern
 from nearfar.analysis.geometry.region import Region
 
@@ -333,3 +334,16 @@ def test_a_coarse_table_says_how_wrong_it_may_be(tmp_path):
 def test_waves_that_miss_the_pattern_earn_a_warning(tmp_path):
     with pytest.warns(NearfarWarning, match="miss the pattern"):
         write_pattern(replace(antenna(60e9), reach=2.9), tmp_path / "a.sph")
+
+
+@pytest.mark.parametrize("simulated", [True, False])
+def test_a_file_says_whether_its_run_was_simulated(tmp_path, simulated):
+    poses = Poses.of(grid_points(*[np.linspace(-0.06, 0.06, 9)] * 2, 0.05))
+    values = antenna().sources[0].field(poses.position)[:, 1]
+    scan = Scan(poses, [10e9], values, metadata={"simulated": "yes"} if simulated else {})
+    pattern = replace(antenna(), simulated=transform(scan, "equivalence").simulated)
+    for ending in (".mat", ".nc", ".cut", ".sph", ".ffs"):
+        write_pattern(pattern, tmp_path / f"a{ending}", *COARSE)
+        assert read_pattern(tmp_path / f"a{ending}").simulated == simulated
+    write_pattern(pattern, tmp_path / "a.msi")
+    assert ("simulated" in (tmp_path / "a.msi").read_text()) == simulated

@@ -65,3 +65,9 @@ def test_every_setting_reaches_python_the_command_line_and_the_page():
         results.read_settings({key: field.default for key, field in results.SETTINGS.items()}, "", {})
         == Settings()
     )
+
+
+@pytest.mark.parametrize("given", ["file.csv", -1, None])
+def test_what_is_not_a_scan_is_told_how_to_become_one(given):
+    with pytest.raises(InputError, match=r"needs a Scan.*read_scan.*read_run"):
+        transform(given)

@@ -105,6 +105,7 @@ def _contents(path: Path, arrays: dict[str, Any], notes: dict[str, str]) -> Cont
     facts = {
         "aut": take_aut(notes),
         "absolute": notes["field_unit"] == "V",
+        "simulated": "simulated" in notes,
         "dual_polarised": notes["polarisations"] == "2",
         "spoiled": tuple((GHZ * frequencies[arrays["spoiled"].ravel().astype(bool)]).tolist()),
     }

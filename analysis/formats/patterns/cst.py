@@ -8,9 +8,17 @@ import numpy as np
 from nearfar.analysis.core.findings import Finding
 from nearfar.analysis.core.frames import X, Z
 from nearfar.analysis.core.units import in_mm
+from nearfar.analysis.formats.known import head_of
 from nearfar.analysis.formats.patterns.contents import Contents, Samples
 from nearfar.analysis.formats.patterns.grids import Steps
-from nearfar.analysis.formats.patterns.lines import as_text, pairs, reading, write_text
+from nearfar.analysis.formats.patterns.lines import (
+    SIMULATED,
+    as_text,
+    origin_note,
+    pairs,
+    reading,
+    write_text,
+)
 from nearfar.analysis.pattern.pattern import Pattern
 
 
@@ -40,14 +48,15 @@ def read_source(path: Path) -> Contents:
     ignored = [f"places its source at {in_mm(position)}"] if position.any() else []
     ignored += [] if np.allclose(axes, [Z, X]) else ["turns its source's axes"]
     found = tuple(Finding("file-frame", f"{path.name} {text}, which is ignored") for text in ignored)
-    return Contents(path, "CST far-field source", parts, found)
+    return Contents(path, "CST far-field source", parts, found, {"simulated": SIMULATED in head_of(path)})
 
 
 def write_source(pattern: Pattern, path: Path, steps: Steps) -> None:
     theta, phi = np.meshgrid(*steps.sphere(pattern))
 
     def pieces() -> Iterator[str]:
-        yield "// CST Farfield Source File\n\n// Version:\n3.0\n\n// Data Type\nFarfield\n\n"
+        yield f"// CST Farfield Source File{origin_note(pattern.simulated)}\n\n"
+        yield "// Version:\n3.0\n\n// Data Type\nFarfield\n\n"
         yield f"// #Frequencies\n{len(pattern.frequencies)}\n\n"
         yield "// Position\n0.0 0.0 0.0\n\n// zAxis\n0.0 0.0 1.0\n\n// xAxis\n1.0 0.0 0.0\n\n"
         yield "// Radiated/Accepted/Stimulated Power , Frequency\n"

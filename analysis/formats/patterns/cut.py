@@ -14,7 +14,16 @@ from nearfar.analysis.core.units import ETA, GHZ, db10
 from nearfar.analysis.formats.patterns.components import from_circular, from_ludwig3
 from nearfar.analysis.formats.patterns.contents import Contents, Samples
 from nearfar.analysis.formats.patterns.grids import Steps
-from nearfar.analysis.formats.patterns.lines import Lines, as_text, frequency_in, pairs, reading, write_text
+from nearfar.analysis.formats.patterns.lines import (
+    SIMULATED,
+    Lines,
+    as_text,
+    frequency_in,
+    origin_note,
+    pairs,
+    reading,
+    write_text,
+)
 from nearfar.analysis.pattern.pattern import Pattern
 
 VOLTS = np.sqrt(2 * ETA)  # derived: the intensity in W/sr is |r E|^2 / (2 eta)
@@ -40,8 +49,7 @@ def read(path: Path) -> Contents:
     for frequency, cuts in sets:
         theta, phi, values = map(np.concatenate, zip(*cuts.values(), strict=True))
         parts.append(Samples(frequency, theta, phi, values, fed=None if OURS in title else FED))
-    facts = {"absolute": OURS_UNSCALED not in title}
-    return Contents(path, "TICRA cuts", parts, facts=facts, unit=VOLTS, assumed_feed=True)
+    return Contents(path, "TICRA cuts", parts, facts=facts_in(title), unit=VOLTS, assumed_feed=True)
 
 
 def _cut(lines: Lines) -> tuple[tuple[float, ...], Real, Real, Complex]:
@@ -93,7 +101,12 @@ def signature(pattern: Pattern) -> str:
     stated = pattern.details[0].get("stated_gain_dbi") if pattern.details else None
     if stated is not None and abs(stated - db10(pattern.peak(pattern.frequencies[0]).intensity)) < 0.02:
         return "for 4 pi watts"  # as it came from TICRA
-    return OURS if pattern.absolute else OURS_UNSCALED
+    return (OURS if pattern.absolute else OURS_UNSCALED) + origin_note(pattern.simulated)
+
+
+def facts_in(title: str) -> dict[str, bool]:
+    """What `signature` put there, as keywords of Pattern."""
+    return {"absolute": OURS_UNSCALED not in title, "simulated": SIMULATED in title}
 
 
 def write(pattern: Pattern, path: Path, steps: Steps) -> None:

@@ -17,6 +17,7 @@ from nearfar.analysis.pattern.pattern import LARGEST_GRID
 
 LARGEST_FILE = 2**30  # bytes; chosen, as the line length is, far above any real file
 LARGEST_NUMBER = 1e60  # chosen: powers and their products must not overflow
+SIMULATED = "from the simulated range"
 LONGEST_LINE, LONGEST_TITLE = 4096, 20  # characters, and lines
 NUMBER = r"(\d{1,20}(?:[.,]\d{0,20})?(?:[ed][-+]?\d{1,3})?)"
 
@@ -33,6 +34,11 @@ def numbers(text: str, *widths: int) -> list[float] | None:
             if len(values := [number(cell) for cell in re.split(separator, text) if cell]) in widths:
                 return values
     return None
+
+
+def origin_note(simulated: bool) -> str:
+    """What a written file adds to its title."""
+    return f", {SIMULATED}" if simulated else ""
 
 
 def frequency_in(text: str) -> float | None:

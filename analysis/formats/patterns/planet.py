@@ -8,7 +8,7 @@ from nearfar.analysis.core.arrays import Real
 from nearfar.analysis.core.errors import InputError, issue_warning
 from nearfar.analysis.core.units import db20, in_ghz
 from nearfar.analysis.formats.patterns.grids import Steps
-from nearfar.analysis.formats.patterns.lines import write_text
+from nearfar.analysis.formats.patterns.lines import origin_note, write_text
 from nearfar.analysis.pattern.level import FILE_LEVELS, peak_level
 from nearfar.analysis.pattern.pattern import Pattern
 
@@ -54,12 +54,13 @@ def write(pattern: Pattern, path: Path, steps: Steps) -> None:
         return np.asarray(-db20(np.linalg.norm(field, axis=-1) / top)).clip(0, FLOOR_DB) + 0.0
 
     name = " ".join((pattern.aut.name or path.stem).encode("ascii", "replace").decode().split())
+    caveat = "" if stated else "; GAIN is the directivity, without losses"
     head = {
         "NAME": name,
         "FREQUENCY": f"{frequency / 1e6:.9g}",
         "GAIN": f"{details[stated] if stated else level.db:.2f} dBi",
         "TILT": f"{np.degrees(tilt):z.1f}",
-        "COMMENT": "By nearfar" + ("" if stated else "; GAIN is the directivity, without losses"),
+        "COMMENT": f"By nearfar{origin_note(pattern.simulated)}{caveat}",
     }
     text = [f"{key} {value}\n" for key, value in head.items()]
     for title, losses in (("HORIZONTAL", loss(circle, tilt)), ("VERTICAL", loss(bearing, circle))):

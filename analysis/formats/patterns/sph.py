@@ -13,7 +13,7 @@ from nearfar.analysis.core.errors import InputError, issue_warning
 from nearfar.analysis.core.frames import direction
 from nearfar.analysis.core.units import GHZ, db20, in_ghz, wavenumber
 from nearfar.analysis.formats.patterns.contents import Contents, Modes
-from nearfar.analysis.formats.patterns.cut import FED, OURS, OURS_UNSCALED, signature
+from nearfar.analysis.formats.patterns.cut import FED, OURS, facts_in, signature
 from nearfar.analysis.formats.patterns.grids import TEST_DIRECTIONS, Steps
 from nearfar.analysis.formats.patterns.lines import Lines, as_text, frequency_in, pairs, reading, write_text
 from nearfar.analysis.pattern.pattern import Pattern
@@ -42,7 +42,7 @@ def read(path: Path) -> Contents:
                     title += " " + lines.take()
             fed = None if "feko" in title.lower() or OURS in title else FED
             parts.append(Modes(frequency_in(title), _coefficients(lines, degree, order), fed))
-    return Contents(path, "spherical waves", parts, facts={"absolute": OURS_UNSCALED not in title})
+    return Contents(path, "spherical waves", parts, facts=facts_in(title))
 
 
 def _places(m: int, degree: int) -> tuple[list[int], list[int]]:
