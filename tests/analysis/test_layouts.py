@@ -300,3 +300,14 @@ def test_formats_are_told_by_content_or_named(tmp_path):
         for read in (read_scan, read_pattern):
             with pytest.raises(InputError, match=words):
                 read(path)
+
+
+def test_each_frequency_of_a_report_has_its_own_gain(saved):
+    traces = ("mag(rETheta) [V]", "ang_deg(rETheta) [deg]", "dB(GainTotal) []")
+    names = [f"{trace} - Freq='{ghz}GHz' Phi='0deg'" for ghz in (10, 11) for trace in traces]
+    lines = [",".join(f'"{name}"' for name in ("Theta [deg]", *names))]
+    for theta in range(-80, 81, 5):
+        volts = np.cos(np.radians(theta))
+        lines.append(f"{theta}," + ",".join(f"{volts},0,{dbi + 20 * np.log10(volts)}" for dbi in (7, 9)))
+    pattern = read_pattern(saved("\n".join(lines)))
+    assert [row["stated_gain_dbi"] for row in pattern.details] == pytest.approx([7, 9])

@@ -9,9 +9,14 @@ import numpy as np
 
 from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.errors import InputError
-from nearfar.analysis.core.frames import spherical_basis
 from nearfar.analysis.core.units import ETA
-from nearfar.analysis.formats.patterns.components import carried_on, from_circular, from_ludwig3
+from nearfar.analysis.formats.patterns.components import (
+    carried_on,
+    from_cartesian,
+    from_circular,
+    from_ludwig3,
+    to_cartesian,
+)
 from nearfar.analysis.formats.patterns.contents import Contents, Samples
 from nearfar.analysis.formats.scans.assemble import tidy
 from nearfar.analysis.formats.scans.geometry import angles_of
@@ -35,6 +40,7 @@ NAMES = {
     "left": "lhcp|lhc|left",
     **{axis: axis for axis in "xyz"},
 }
+STEADIER = 1.01  # chosen, above rounding: by which a basis must keep the field near the axis from turning
 PAIRS = (("theta", "phi"), ("h", "v"), ("cross", "co"), ("right", "left"))
 
 
@@ -50,9 +56,9 @@ def read(path: Path, options: ReadOptions) -> Contents:
     with np.errstate(all="ignore"):  # absurd numbers end as errors of our own
         tidy(sheet, log)
         theta, phi = np.degrees(angles_of(sheet, options, log)).round(9)
-        total, is_cst = _total_db(sheet), any(CST_COMPONENT.match(c.label) for c in sheet.columns)
+        totals, is_cst = _totals_db(sheet), any(CST_COMPONENT.match(c.label) for c in sheet.columns)
         in_volts = any(c.volts for c in sheet.columns)
-        _keep_components(sheet, powers=is_cst and total is not None and not in_volts)
+        _keep_components(sheet, powers=is_cst and bool(totals) and not in_volts)
         sets = _named(sheet, values_of(sheet, options, log), options, log)
         if log.questions:
             raise InputError(f"{path}: {'; '.join(log.questions)}")
@@ -61,12 +67,11 @@ def read(path: Path, options: ReadOptions) -> Contents:
             values = unit * _spherical(path, theta[rows], phi[rows], named, log)
             values = values.conj() if options.time_convention == "-jwt" else values
             part = Samples(frequency, theta[rows], phi[rows], values)
+            total = totals.get(frequency) or totals.get(None)
             parts.append(part.stating(total[0], total[1][rows]) if total else part)
     both = sheet.quantity != "magnitude" and len({one.channel for one in sets}) > 1
-    kind, facts = (
-        "CST far field" if is_cst else "far-field table",
-        {"absolute": in_volts, "dual_polarised": both},
-    )
+    kind = "CST far field" if is_cst else "far-field table"
+    facts = {"absolute": in_volts, "dual_polarised": both}
     return Contents(path, kind, parts, tuple(dict.fromkeys(log.warnings)), facts, unit=unit)
 
 
@@ -75,12 +80,13 @@ def _component(channel: str) -> str | None:
     return next((name for name, words in NAMES.items() if re.fullmatch(f"{prefix}({words})", channel)), None)
 
 
-def _total_db(sheet: Sheet) -> tuple[str, Real] | None:
-    """What the first column of a total level is of, and its values in dB."""
+def _totals_db(sheet: Sheet) -> dict[float | None, tuple[str, Real]]:
+    """By the frequency in its name, if any: what the first column of a total level is of, and its values in dB."""
+    totals: dict[float | None, tuple[str, Real]] = {}
     for c, data in zip(sheet.columns, sheet.data, strict=True):
-        if c.level:
-            return c.level, data if c.unit == "db" or data.min() < 0 else 10 * np.log10(data)
-    return None
+        if c.level and c.frequency not in totals:
+            totals[c.frequency] = c.level, data if c.unit == "db" or data.min() < 0 else 10 * np.log10(data)
+    return totals
 
 
 def _keep_components(sheet: Sheet, powers: bool) -> None:
@@ -129,8 +135,7 @@ def _spherical(path: Path, theta: Real, phi: Real, named: dict[str, Complex], lo
     """E_theta and E_phi (M, 2) from the most complete basis. A component that is missing is zero."""
     pair = max(PAIRS, key=lambda pair: len(named.keys() & set(pair)))
     if named.keys() >= set("xyz"):
-        vectors = np.column_stack([named[axis] for axis in "xyz"])
-        return np.einsum("mi,cmi->mc", vectors, spherical_basis(*np.radians([theta, phi])))
+        return from_cartesian(np.column_stack([named[axis] for axis in "xyz"]), theta, phi)
     if not (held := named.keys() & set(pair)):
         raise InputError(f"{path}: a far field in x, y and z needs all three")
     if len(held) == 1:
@@ -145,10 +150,11 @@ def _spherical(path: Path, theta: Real, phi: Real, named: dict[str, Complex], lo
         # The hands may refer to either pair. With the wrong one, the field turns with phi near the axis.
         values = from_circular(*values.T)
         ring = abs(theta) == abs(theta).min()
-        options = values, from_ludwig3(values, phi)
-        means = [
-            abs(Samples(None, theta[ring], phi[ring], v[ring]).vectors.mean(axis=0)).sum() for v in options
-        ]
-        if means[1] > 1.01 * means[0]:
-            return options[1]
+        as_ludwig3 = from_ludwig3(values, phi)
+        steady, steady_as_ludwig3 = (
+            abs(to_cartesian(v[ring], theta[ring], phi[ring]).mean(axis=0)).sum()
+            for v in (values, as_ludwig3)
+        )
+        if steady_as_ludwig3 > STEADIER * steady:
+            return as_ludwig3
     return carried_on(theta, phi, values)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from nearfar.analysis.core.arrays import Complex, Real
+from nearfar.analysis.core.frames import spherical_basis
 
 
 def from_circular(right: Complex, left: Complex) -> Complex:
@@ -20,6 +21,16 @@ def from_ludwig3(values: Complex, phi: Real) -> Complex:
     """
     (h, v), cosine, sine = values.T, np.cos(np.radians(phi)), np.sin(np.radians(phi))
     return np.column_stack([h * cosine + v * sine, v * cosine - h * sine])
+
+
+def from_cartesian(vectors: Complex, theta: Real, phi: Real) -> Complex:
+    """From x, y and z (M, 3). Any radial part is dropped."""
+    return np.einsum("mi,cmi->mc", vectors, spherical_basis(*np.radians([theta, phi])))
+
+
+def to_cartesian(values: Complex, theta: Real, phi: Real) -> Complex:
+    """The inverse of `from_cartesian`."""
+    return np.einsum("mc,cmi->mi", values, spherical_basis(*np.radians([theta, phi])))
 
 
 def carried_on(theta: Real, phi: Real, values: Complex) -> Complex:

@@ -8,7 +8,8 @@ import numpy as np
 
 from nearfar.analysis.core.arrays import Complex, Mask, Real
 from nearfar.analysis.core.findings import Finding
-from nearfar.analysis.core.frames import angles, direction, spherical_basis
+from nearfar.analysis.core.frames import angles, direction
+from nearfar.analysis.formats.patterns.components import from_cartesian
 from nearfar.analysis.formats.patterns.contents import Contents, Samples
 from nearfar.analysis.formats.patterns.cut import FED, VOLTS, check_basis, far_field, spherical
 from nearfar.analysis.formats.patterns.lines import NUMBER, Lines, frequency_in, reading
@@ -91,10 +92,8 @@ def _set(lines: Lines, centre: Real, basis: int, width: int, grid: int) -> Sampl
     part = Samples(None, theta, phi, spherical(values, theta, phi, basis), fed=FED)
     if grid == UV:
         visible = np.hypot(across, up) <= 1
-        held[held], part = (
-            visible,
-            replace(part, theta=theta[visible], phi=phi[visible], values=part.values[visible]),
-        )
+        held[held] = visible
+        part = replace(part, theta=theta[visible], phi=phi[visible], values=part.values[visible])
     if not part.values.any():
         raise lines.fault("the field is zero")
     return _resampled(part, grid, x, y, held)
@@ -150,6 +149,7 @@ def _resampled(part: Samples, grid: int, x: Real, y: Real, held: Mask) -> Sample
     inside = index.clip(0, np.array(held.shape)[:, None] - 1)
     valid = held[*inside.round().astype(int)] & (abs(index - inside) < 1e-6).all(axis=0)
     vectors = [map_coordinates(field[..., i], inside + OVERLAP, order=5, mode="nearest") for i in range(3)]
-    values = np.einsum("im,cmi->mc", vectors, spherical_basis(theta, phi))
+    theta, phi = np.degrees([theta, phi])
+    values = from_cartesian(np.transpose(vectors), theta, phi)
     peak = float(intensity(part.vectors).max())
-    return replace(part, theta=np.degrees(theta), phi=np.degrees(phi), values=values, valid=valid, peak=peak)
+    return replace(part, theta=theta, phi=phi, values=values, valid=valid, peak=peak)
