@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from nearfar.analysis.core.errors import InputError, StorageError
+from nearfar.analysis.core.errors import InputError, storage_errors
 
 
 class Writer(NamedTuple):
@@ -30,16 +30,15 @@ def replacing(path: str | Path) -> Iterator[Path]:
     path = Path(path)
     scratch = path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name}")
     try:
-        if path.exists() and not path.is_file() and not path.is_dir():
-            yield path  # a device or a pipe must be written to, never replaced
-            return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        scratch.replace(path)
-    except OSError as fault:
-        raise StorageError(f"cannot write {path}: {fault.strerror or fault}") from fault
+        with storage_errors(f"write {path}"):
+            if path.exists() and not path.is_file() and not path.is_dir():
+                yield path  # a device or a pipe must be written to, never replaced
+                return
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            scratch.replace(path)
     finally:
         with suppress(OSError):
             scratch.unlink()

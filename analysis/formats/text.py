@@ -243,7 +243,7 @@ def _with_units(table: TextTable) -> TextTable:
         found, own = UNIT.fullmatch(unit), UNIT.fullmatch(name.rpartition("_")[2])
         if found and not own and found["prefix"] is not None:
             scales[name] = PREFIXES[found["prefix"]]
-        elif not own[0].startswith(unit) if own else found and name.startswith(("re", "im")):
+        elif (own and not own[0].startswith(unit)) or (found and not own and name.startswith(("re", "im"))):
             raise InputError(f"{table.path}, line {line_number}: the column {name} cannot be in {cell!r}")
     return replace(table, header_line=line_number, scales=scales)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from nearfar.analysis.core.arrays import Mask, Real
 from nearfar.analysis.core.errors import InputError
-from nearfar.analysis.core.frames import angles, direction, spherical_basis, unit
+from nearfar.analysis.core.frames import angles, direction, spherical_basis, tilt_matrix, unit
 from nearfar.analysis.core.scan import Scan, join_checks, split_checks
 from nearfar.analysis.core.units import in_mm
 from nearfar.analysis.formats.scans.kind import DISTANCE, field_of
@@ -70,10 +70,10 @@ def places_of(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Places:
         position = position - options.origin
     if cylinder:
         return Places(position, -outward, {"z": -along_theta, "phi": along_phi}, kept)
-    cosine, sine = np.cos(phi)[:, None], np.sin(phi)[:, None]
-    ludwig = cosine * along_theta - sine * along_phi, sine * along_theta + cosine * along_phi
-    # In the horizontal plane, Ludwig's two are what a lab calls horizontal and vertical.
-    others = dict(zip(("l3x", "l3y") if phi.any() else ("l3x", "l3y", "x", "y"), ludwig * 2, strict=False))
+    horizontal, vertical, _ = np.moveaxis(tilt_matrix(theta, phi), -1, 0)
+    others = {"l3x": horizontal, "l3y": vertical}
+    if not phi.any():  # in the horizontal plane, Ludwig's two are what a lab calls horizontal and vertical
+        others |= {"x": horizontal, "y": vertical}
     return Places(position, -outward, {"theta": along_theta, "phi": along_phi}, kept, others)
 
 
@@ -125,15 +125,15 @@ def adjusted(scan: Scan, options: ReadOptions, length: float, frequency: float) 
     for name in ("polarisation", "columns", "axes", "magnitude", "phase_unit", "angle_unit", "step"):
         if getattr(options, name):
             raise InputError(f"it is in nearfar's own format, to which `{name}=` does not apply")
+    scale = LENGTHS.get(options.length_unit or "", length) / length
     if options.distance is not None:
         log = ReadLog()
-        scale = LENGTHS.get(options.length_unit or "", length) / length
         if (kept := _one_plane(scan.poses.position * scale, options, log)) is not ...:
             scan = scan[kept]
         if log.questions:
             raise InputError(log.questions[0])
     count, scan = len(scan), join_checks(scan)
-    position = scan.poses.position * (LENGTHS.get(options.length_unit or "", length) / length)
+    position = scan.poses.position * scale
     factor = HERTZ.get(options.frequency_unit or "", frequency) / frequency
     placed = moved(position[:count], options)
     # The checks may lie off the surface, so they only follow its shift.

@@ -120,9 +120,8 @@ def column(label: str) -> Column:
     text, far = FAR_E.subn("E", text)
     text = re.sub(r"\bMV(?=/m)", "megV", text).lower().translate(_SYMBOLS).strip()
     text = re.sub(r"(?<=[(\[][kmun]) (?=v)", "", text)
-    text = re.sub(
-        r"(?<=\d)p(?=\d+_?(?:[kmgt]?hz|[cm]?m))", ".", text
-    )  # 26p5GHz, where a name may hold no point
+    # 26p5GHz, where a name may hold no point.
+    text = re.sub(r"(?<=\d)p(?=\d+_?(?:[kmgt]?hz|[cm]?m))", ".", text)
     height, volts, absolute = None, 1.0 if near or far else None, bool(near)
     if found := IN_METRES.search(text):
         height, text = number(found[1]) * LENGTHS[found[2]], text.replace(found[0], " ")

@@ -56,12 +56,13 @@ def values_of(sheet: Sheet, options: ReadOptions, log: ReadLog) -> list[Values]:
         log.warn("no-phase", text)
     found = []
     for (channel, frequency, repeat), parts in groups.items():
+        name = channel if repeat == 1 else f"{channel} #{repeat}"
         if sheet.quantity == "magnitude":
             level, scale = _linear(*parts["mag"], options, log)
             log.note("values", f"magnitude ({scale}) alone")
-            found.append(Values(channel if repeat == 1 else f"{channel} #{repeat}", frequency, level + 0j))
+            found.append(Values(name, frequency, level + 0j))
         elif (joined := _joined(parts, options, log)) is not None:
-            found.append(Values(channel if repeat == 1 else f"{channel} #{repeat}", frequency, joined))
+            found.append(Values(name, frequency, joined))
         elif len(groups) > 1:
             alone = listed([c.label for c, _ in parts.values()])
             log.warn("left-out", f"{sheet.path}: {alone} has no partner and was left out")
