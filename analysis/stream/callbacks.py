@@ -186,7 +186,7 @@ def _analyse(
             gated = "background" in builder.streams if settings.gate is None else settings.gate
             scan = builder.scan(slice(None) if gated else [column])  # a gate needs the whole band
             if builder.flown:
-                # SciPy's large fits hold the interpreter for seconds, and the sweeps would miss their places.
+                # A fit keeps the processor busy for seconds, and the sweeps would miss their places.
                 if scan.quantity == "magnitude":
                     return scan, None, "the far field follows when the flight has ended"
                 known: dict[str, Any] = {

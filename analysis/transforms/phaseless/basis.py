@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
+from nearfar.analysis.core.algebra import kernel
 from nearfar.analysis.core.arrays import Complex, Index, Real
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.units import C0, in_ghz
 from nearfar.analysis.transforms.sources.coupling import coupling_matrix
-from nearfar.analysis.transforms.sources.evidence import kernel
 from nearfar.analysis.transforms.sources.mesh import Group, Mesh, box_mesh, filled_mesh
 from nearfar.analysis.transforms.sources.problem import Problem
 
@@ -64,7 +64,7 @@ class Basis:
 
     def modes(self, shares: Real) -> tuple[Complex, Real]:
         """The orthonormal fields (N, R) that are independent under those shares, and their variances."""
-        variances, vectors = linalg.eigh(self.covariance(shares).astype(np.complex64))
+        variances, vectors = np.linalg.eigh(self.covariance(shares).astype(np.complex64))
         return self.fields @ vectors, np.maximum(variances, 0)
 
 

@@ -18,6 +18,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
+from nearfar.analysis.core import algebra
 from nearfar.analysis.core.arrays import Complex, Mask, Real
 from nearfar.analysis.transforms.phaseless.basis import Basis
 from nearfar.analysis.transforms.sources.dense import LEAST, NOISE_FLOOR
@@ -50,7 +51,7 @@ class Estimate:
         self._used = np.broadcast_to(used, len(field))
         covariance = basis.covariance(shares)
         covariance[np.diag_indices(len(covariance))] += JITTER * covariance.diagonal().real.mean()
-        self._root = linalg.cholesky(covariance, lower=True)
+        self._root = np.linalg.cholesky(covariance)
         self._matrix = basis.fields @ self._root.astype(np.complex64)
         coefficients = (field.conj().astype(np.complex64) @ basis.fields).conj()
         self._unknowns = linalg.solve_triangular(self._root, coefficients, lower=True)
@@ -81,8 +82,7 @@ class Estimate:
 
     def relearned(self) -> "Estimate":
         """The same field under the shares and the noise that it makes more probable, by MacKay's rule."""
-        spread = linalg.lapack.dpotri(self._curvature, lower=1)[0]
-        known = np.eye(len(spread)) - spread - np.tril(spread, -1).T
+        known = np.eye(len(self._curvature)) - algebra.inverse(self._curvature)
         known = (known[::2, ::2] + known[1::2, 1::2] + 1j * (known[1::2, ::2] - known[::2, 1::2])) / 2
         inverse = linalg.lapack.ztrtri(self._root, lower=1)[0].conj().T
         dual, kernels = inverse @ self._unknowns, self.basis.kernels
@@ -129,7 +129,7 @@ class Estimate:
         # A magnitude tells only of a change along its own field, and less the nearer it is to the noise.
         weight = np.sqrt(self._used * ratio / (1 + ratio) / self.noise) * np.exp(1j * np.angle(self.field))
         slopes = np.ascontiguousarray(weight[:, None] * self._matrix.conj()).view(float)
-        return linalg.cholesky(slopes.T @ slopes + np.eye(slopes.shape[1]), lower=True, check_finite=False)
+        return np.linalg.cholesky(slopes.T @ slopes + np.eye(slopes.shape[1]))
 
     def _solved(self, slope: Complex) -> Complex:
         return linalg.cho_solve((self._curvature, True), slope.view(float), check_finite=False).view(complex)

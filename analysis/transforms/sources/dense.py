@@ -3,12 +3,12 @@
 from copy import copy
 
 import numpy as np
-from scipy import linalg
 
+from nearfar.analysis.core.algebra import kernel, orthonormal, pivoted_cholesky
 from nearfar.analysis.core.arrays import Complex
 from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.pattern.error_model import complex_normal
-from nearfar.analysis.transforms.sources.evidence import Prior, kernel, maximise_evidence
+from nearfar.analysis.transforms.sources.evidence import Prior, maximise_evidence
 from nearfar.analysis.transforms.sources.mesh import Group, Mesh
 from nearfar.analysis.transforms.sources.posterior import Posterior
 
@@ -116,7 +116,7 @@ class DenseFit(Posterior):
         seen = self.mesh.for_independent(rows)
         shared = self._reduced @ (self.variance * seen).conj().T
         explained = self._inverse @ shared
-        spread, modes = linalg.eigh(kernel(seen * np.sqrt(self.variance)) - shared.conj().T @ explained)
+        spread, modes = np.linalg.eigh(kernel(seen * np.sqrt(self.variance)) - shared.conj().T @ explained)
         spread, read = np.maximum(spread, 0), modes.conj().T @ (rows @ self.unknowns)
         noise = spread[-1] * np.geomspace(1e2, 1e-6, 400)[:, None]
         dual, removed = read / (spread + noise), spread / (spread + noise)
@@ -142,12 +142,6 @@ def _basis(matrix: Complex, mesh: Mesh) -> Complex | None:
         return orthonormal(spanning, tolerance / spanning.shape[1])
     if len(matrix) < WORTH_REDUCING:
         return None
-    factor, order, rank, _ = linalg.lapack.zpstrf(kernel(spanning), tol=tolerance / len(matrix))
-    fields = np.triu(factor[:rank])[:, np.argsort(order)].conj().T  # the factor's rows span them
-    return linalg.qr(fields, mode="economic")[0] if rank < SPARED * len(matrix) else None
-
-
-def orthonormal(columns: Complex, tolerance: float) -> Complex:
-    """A basis that leaves no more than that power of any column, by Cholesky's factorisation with pivots."""
-    factor, order, rank, _ = linalg.lapack.zpstrf(kernel(columns.conj().T), tol=tolerance)
-    return linalg.blas.ztrsm(1.0, factor[:rank, :rank], columns[:, order[:rank] - 1], side=1)
+    factor, order = pivoted_cholesky(kernel(spanning), tolerance / len(matrix))
+    fields = factor[:, np.argsort(order)].conj().T  # the factor's rows span them
+    return np.linalg.qr(fields)[0] if len(factor) < SPARED * len(matrix) else None

@@ -15,8 +15,8 @@ finds its maximum ("Bayesian interpolation", Neural Computation 4, 1992)::
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
+from nearfar.analysis.core import algebra
 from nearfar.analysis.core.arrays import Complex, Real
 
 MAX_STEPS = 15
@@ -41,18 +41,6 @@ class Optimum:
     evidence: float
     inverse: Complex
     freedom: float
-
-
-def kernel(matrix: Complex) -> Complex:
-    """A A^H, in double precision."""
-    upper = linalg.blas.zherk(1.0, np.asfortranarray(matrix, complex))
-    return np.ascontiguousarray(upper + np.triu(upper, 1).conj().T)
-
-
-def invert(factor: Complex) -> Complex:
-    """The inverse of a matrix, from its lower Cholesky factor."""
-    lower = linalg.lapack.zpotri(factor, lower=1)[0]
-    return np.ascontiguousarray(lower + np.tril(lower, -1).conj().T)
 
 
 def maximise_evidence(
@@ -80,8 +68,8 @@ def maximise_evidence(
         weights = shares / sensed
         covariance = (weights @ flat).view(complex).reshape(kernels.shape[1:])
         covariance[np.diag_indices(len(seen))] += noise
-        factor = linalg.cholesky(covariance, lower=True, check_finite=False)
-        inverse = invert(factor)
+        factor = np.linalg.cholesky(covariance)
+        inverse = algebra.inverse(factor)
         dual = inverse @ seen
         log_det = 2 * np.log(factor.diagonal().real).sum() + (count - len(seen)) * np.log(noise)
         evidence = -log_det - np.vdot(seen, dual).real - outside / noise

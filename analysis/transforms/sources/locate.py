@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from nearfar.analysis.core.algebra import kernel
 from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.fourier import phasor
 from nearfar.analysis.core.frames import X, Y, Z, dot
@@ -19,7 +20,7 @@ from nearfar.analysis.geometry.surface import Surface
 from nearfar.analysis.transforms.sources.box import Box
 from nearfar.analysis.transforms.sources.calibration.candidates import surfaces
 from nearfar.analysis.transforms.sources.coupling import coupling_matrix
-from nearfar.analysis.transforms.sources.evidence import Prior, kernel, maximise_evidence
+from nearfar.analysis.transforms.sources.evidence import Prior, maximise_evidence
 from nearfar.analysis.transforms.sources.mesh import Mesh, Patch, huygens, lattice
 from nearfar.analysis.transforms.sources.problem import Problem
 

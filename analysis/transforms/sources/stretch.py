@@ -13,15 +13,14 @@ from math import factorial
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import linalg
 
+from nearfar.analysis.core.algebra import inverse, kernel, orthonormal
 from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.poses import Poses
 from nearfar.analysis.core.probes import Probe
 from nearfar.analysis.core.units import wavenumber
 from nearfar.analysis.transforms.sources.coupling import coupling_matrix
-from nearfar.analysis.transforms.sources.dense import NOISE_FLOOR, DenseFit, orthonormal
-from nearfar.analysis.transforms.sources.evidence import invert, kernel
+from nearfar.analysis.transforms.sources.dense import NOISE_FLOOR, DenseFit
 from nearfar.analysis.transforms.sources.posterior import Posterior
 
 # Chosen, so that a carried fit differs from a new one by less than the noise floor.
@@ -89,6 +88,6 @@ class CarriedFit(Posterior):
         self.variance, self.noise_power = scale * anchor.variance, scale * anchor.noise_power
         covariance = kernel(self._reduced * np.sqrt(self.variance))
         covariance[np.diag_indices(len(covariance))] += self.noise_power
-        self._inverse = invert(linalg.cholesky(covariance, lower=True, check_finite=False))
+        self._inverse = inverse(np.linalg.cholesky(covariance))
         self.checked = anchor.checked  # which hardly changes, and would take longer than all the rest
         self.unknowns, self.residual = self.solve(values), self.noise_power * self.weighted_values
