@@ -18,6 +18,7 @@ from nearfar.analysis.transforms.sources.reshape import fitted_on, reshaped
 
 # STRAINED is tuned on a few antennas with sizes that were too small. The rest are chosen, unless they say otherwise.
 CLOSE_DB = -45.0  # samples that are predicted to this need no better model
+CLOSE_ITERATED_DB = -33.0  # the same for the iteration, which stops short of the closest fit
 STRAINED = 1.6  # currents that must cancel this many times the samples' power mimic a larger antenna
 BETTER_DB = 3.0  # in predicting the samples, by which one model beats another
 AS_GOOD_DB = 0.5  # and within which it does as well
@@ -30,7 +31,8 @@ def is_doubtful(problem: Problem, fit: Fit) -> bool:
     missed = problem.held_out_db(fit)
     if is_crowded(fit):  # then it misses new samples on any box
         return _strained(fit)
-    return _strained(fit) or missed > UNEXPLAINED_DB or (missed > CLOSE_DB and problem.coherence(fit) > 0)
+    close = CLOSE_DB if isinstance(fit, DenseFit) else CLOSE_ITERATED_DB
+    return _strained(fit) or missed > UNEXPLAINED_DB or (missed > close and problem.coherence(fit) > 0)
 
 
 def place(

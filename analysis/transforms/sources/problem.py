@@ -31,7 +31,10 @@ FEW_SAMPLES = 1200  # so few that the exact fit is quick for any box
 MAX_ENTRIES = 5e7  # of a dense matrix
 MAX_INSIDE = 16_000  # unknowns that fill the box
 MAX_CELLS = 1e7  # of the convolution's lattice
-CELL_COST = 20  # in entries of the matrix
+CELL_COST, KEPT_CELL_COST = (
+    20,
+    200,
+)  # in entries of a matrix that is worked out at each step, and that is kept
 # Chosen, with the reference antennas in view.
 APERTURE_ALONE = 0.004  # if the sides carry less than this of the power, the inside of the box is not needed
 SIDES_FROM_FRONT = 0.01  # their variance over the aperture's, where the iteration cannot find it
@@ -156,9 +159,12 @@ class Problem:
     def _operator(self, mesh: Mesh, probe: Currents) -> Operator:
         """The quickest. A cell costs about the same in either of the fast ones."""
         fast, shell = self._convolution(mesh, probe), Shell.between(self.poses, mesh, probe)
-        if shell and shell.cells <= (fast.lattice.cells if fast else len(mesh) * len(self.poses) / CELL_COST):
+        entries = len(mesh) * len(self.poses)
+        most = entries / (KEPT_CELL_COST if entries <= MAX_ENTRIES else CELL_COST)
+        cells = fast.lattice.cells if fast else np.inf
+        if shell and shell.cells <= min(cells, most):
             return Multipoles(self.poses, mesh, probe, shell)
-        return fast or Blockwise(self.poses, mesh, probe)
+        return fast if fast and cells <= most else Blockwise(self.poses, mesh, probe)
 
     def _convolution(self, mesh: Mesh, probe: Currents) -> Convolution | None:
         """The fast operator, if it is faster than the matrix."""
