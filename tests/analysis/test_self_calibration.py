@@ -84,6 +84,14 @@ def test_outliers_are_listed(mended):
     assert found["outliers"]["samples"] == sorted(rows)
 
 
+@pytest.mark.parametrize("row", [0, 41, 45])
+def test_an_outlier_is_found_among_samples_that_barely_suffice(row):
+    poses = cap(60, 36)
+    values = read(poses)
+    values[row] = 0
+    assert named(transform(scan_of(poses, values)))["outliers"]["samples"] == [row]
+
+
 def test_the_tip_is_found_from_the_checks_and_not_without_them(mended):
     def off_axis(poses):
         return read(poses, shift=9e-4 * np.cross(poses.polarisation, poses.look) - 5e-4 * poses.polarisation)

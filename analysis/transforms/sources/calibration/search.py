@@ -26,6 +26,7 @@ from nearfar.analysis.transforms.sources.calibration.terms import (
     Key,
     Offset,
     Scatterer,
+    Shift,
     Term,
     without,
 )
@@ -116,6 +117,12 @@ class Calibrated(Fitted):
             return False
         shares = linalg.eigvalsh(self.information(term, beside) / np.outer(scale, scale))
         return bool(shares[-1 if isinstance(term, Scatterer) else 0] > DETERMINED)
+
+    def plainness(self, term: Term) -> float:
+        """The share of the term's F that does not rest on the prior: from fields that no currents can make."""
+        columns, weighted = self._columns(term)
+        share = self.fit.noise_power * np.linalg.norm(weighted) ** 2 / np.vdot(columns, weighted).real
+        return float(np.clip(share, DETERMINED, 1))
 
     @cached_property
     def weighted_residual(self) -> Complex:
@@ -223,6 +230,10 @@ def _needed(now: Calibrated, term: Term | None, beside: list[Term]) -> float:
     code, unwhite = term and term.code, GAIN_A_SAMPLE * len(now.scan)
     if code == "echo":
         return max(LEAST_ECHO, unwhite * (1 if any(other.code == "echo" for other in beside) else FIRST_ECHO))
+    if isinstance(
+        term, Shift | Factor
+    ):  # these look much like another antenna, so a poor prior can ask for them
+        unwhite /= now.plainness(term) ** 2
     return SUSPECT if code == "outliers" else max(LEAST_GAIN, unwhite)
 
 
