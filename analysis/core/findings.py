@@ -6,7 +6,7 @@ That reads well at the prompt, and `worded` lets each front end put its own flag
 
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self, TypeAlias
@@ -98,6 +98,15 @@ def as_findings(items: Iterable[str | Mapping[str, Any]]) -> tuple[Finding, ...]
         return Finding(str(item["code"]), item["text"], item["level"], item["setting"], **item["figures"])
 
     return tuple(dict.fromkeys(map(one, items)))
+
+
+def first_of_each_kind(groups: Iterable[Sequence[Finding]]) -> tuple[Finding, ...]:
+    """For each code, its findings in the first group that has any. A group is such as one frequency's."""
+    kinds: dict[str, list[Finding]] = {}
+    for group in groups:
+        for code in dict.fromkeys(found.code for found in group):
+            kinds.setdefault(code, [found for found in group if found.code == code])
+    return tuple(found for kind in kinds.values() for found in kind)
 
 
 def reported(items: Iterable[str]) -> dict[str, Any]:

@@ -3,16 +3,17 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.scan import Scan
-from nearfar.analysis.core.settings import Method, Settings, documents_settings
+from nearfar.analysis.core.settings import Settings, documents_settings
 from nearfar.analysis.pattern.pattern import Pattern, joined
 from nearfar.analysis.pipeline import corrected, transform_corrected
+from nearfar.analysis.transforms.choice import with_method_of
 
 CHUNK = 24  # chosen: frequencies in one task. It is fixed, so that no result depends on who computes it.
 
@@ -44,7 +45,7 @@ def transform_many(scans: Sequence[Scan], *, scheduler: str | None = None, **set
         if len(bands) > 1:  # the parts must agree on the method and on what is co-polar
             middle = transform_corrected(scan.at(scan.frequencies[len(scan.frequencies) // 2]), chosen)
             scan = replace(scan, aut=replace(scan.aut, polarisation=middle.polarisation))
-            chosen = replace(chosen, method=cast(Method, middle.method))
+            chosen = with_method_of(middle, chosen)
         parts = (dask.delayed(scan.at(band), traverse=False) for band in bands)
         tasks.append([dask.delayed(_part)(part, dask.delayed(chosen, traverse=False)) for part in parts])
     with working("transforming in parallel"), _scheduler(scheduler) as runner:

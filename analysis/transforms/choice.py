@@ -1,6 +1,7 @@
 """The methods by name, and the rules by which "auto" picks one."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.scan import Scan
@@ -43,6 +44,11 @@ def by_method(scan: Scan, settings: Settings) -> Pattern:
     method, reason = settings.chosen_method()
     choice = _Choice(scan, Geometry(scan.poses, scan.aut), settings)
     return choice.automatic() if method == "auto" else choice.by(method, reason)
+
+
+def with_method_of(pattern: Pattern, settings: Settings) -> Settings:
+    """The settings for other frequencies to take the same method. Magnitudes have only one, which is not asked for."""
+    return replace(settings, method=cast(Method, pattern.method)) if pattern.method in METHODS else settings
 
 
 @dataclass(frozen=True)

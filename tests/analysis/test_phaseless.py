@@ -1,5 +1,6 @@
 """The far field from magnitudes alone, against the exact fields of small model antennas."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nearfar.analysis import AUT, InputError, Poses, Scan, transform
+from nearfar.analysis import AUT, InputError, Poses, Scan, transform, transform_many
 from nearfar.analysis.core.findings import Finding
 from nearfar.analysis.core.frames import direction, spherical_basis
 from nearfar.analysis.core.probes import IDEAL
@@ -126,3 +127,15 @@ def test_the_figure_has_a_row_for_each_surface_and_no_phase():
         axes.get_title(loc) for axes in plot_near_field(measured(SLANT)).axes for loc in ("left", "center")
     ]
     assert {title.split(",")[0] for title in titles if title} == {"z = 15 mm", "z = 30 mm", "z = 55 mm"}
+
+
+def test_a_band_of_magnitudes_is_split_into_parallel_tasks(monkeypatch):
+    def radiated(scan, settings):
+        assert settings.method == "auto"  # which alone recovers the phase
+        return replace(SLANT.pattern(scan.frequencies), method="phaseless")
+
+    monkeypatch.setattr("nearfar.analysis.pipeline._radiate", radiated)
+    monkeypatch.setattr("nearfar.analysis.stream.parallel.CHUNK", 1)
+    monkeypatch.setattr("nearfar.analysis.stream.parallel._scheduler", lambda _: nullcontext("synchronous"))
+    (pattern,) = transform_many([measured(SLANT, frequencies=(28e9, F))])
+    assert pattern.frequencies.tolist() == [28e9, F]
