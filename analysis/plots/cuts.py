@@ -78,20 +78,14 @@ def plot_cuts(
     cuts, figure = CutSet(view, options), view.sheet(figure, (8.5, 6.8), "Cuts")
     levels, phases = figure.subplots(2, sharex=True, height_ratios=(5, 2))
     angle, (floor, _), (reference, origin) = cuts.angles(), cuts.levels, view.phase_reference("co-cross")
+    each_crossed = cuts.chosen and pattern.dual_polarised
     for plane, look in zip(cuts.planes, style.CURVES, strict=False):
         values, valid = draw_cut(levels, view, plane, angle, "co", plane.label, look)
         phase = np.where(valid, relative_phase(values, reference, -floor), np.nan)
         phases.plot(*style.unjoined(angle, phase), **look)
-        if cuts.chosen:
-            draw_cut(
-                levels,
-                view,
-                plane,
-                angle,
-                "cross",
-                "_cross",
-                CROSS_LOOK | {"color": look["color"], "alpha": 0.6},
-            )
+        if each_crossed:
+            pale = CROSS_LOOK | {"color": look["color"], "alpha": 0.6}
+            draw_cut(levels, view, plane, angle, "cross", "_cross", pale)
     if not cuts.chosen and pattern.dual_polarised:
         diagonal = cuts.planes[-1]
         values, valid = draw_cut(levels, view, diagonal, angle, "cross", "_cross", CROSS_LOOK)
@@ -100,7 +94,7 @@ def plot_cuts(
             f"Cross-polar, {diagonal.phi or 'diagonal'}{' (too low)' if faint else ''}"
         )
     mark_widths(levels, cuts.principal)
-    more = [Line2D([], [], color=style.GREY, linewidth=0.9, label="Cross-polar")] if cuts.chosen else []
+    more = [Line2D([], [], color=style.GREY, linewidth=0.9, label="Cross-polar")] if each_crossed else []
     style.legend_above(
         levels, 2 if narrow else 3, handles=key([levels], more), columnspacing=1.0, handlelength=2
     )

@@ -62,7 +62,7 @@ def result_figures(
         chosen = replace(
             pattern.settings if settings is None else Settings(**settings), frequencies=frequency
         )
-        figures |= _scan_figures(pattern, described(scan, chosen), frequency, chosen)
+        figures |= _scan_figures(pattern, described(scan, chosen), frequency, chosen, options)
         if corrected(scan, probe=chosen.probe, gate=False).probe != IDEAL:
             plain = transform(scan, **replace(chosen, probe=IDEAL))
             planes = {"Compensated": pattern, "Not compensated": plain}
@@ -114,10 +114,12 @@ def save_figures(
     return save_all(figures, folder, options)
 
 
-def _scan_figures(pattern: Pattern, scan: Scan, frequency: float, settings: Settings) -> dict[str, Figure]:
+def _scan_figures(
+    pattern: Pattern, scan: Scan, frequency: float, settings: Settings, options: FigureOptions
+) -> dict[str, Figure]:
     figures, gate = {"near_field": plot_near_field(scan, frequency)}, settings.gate
     if Geometry(scan.poses).radius:
-        figures["uv_grid"] = plot_uv(pattern, frequency, grid=scan.poses)
+        figures["uv_grid"] = plot_uv(pattern, frequency, grid=scan.poses, options=options)
     ungated = corrected(scan, probe=settings.probe, background=settings.background, gate=False)
     window = gate if isinstance(gate, Gate) else AUTOMATIC
     if gate:

@@ -16,6 +16,7 @@ from nearfar.analysis.core.frames import X, Y, Z, direction, spherical_basis, ti
 from nearfar.analysis.core.units import ETA, wavenumber
 from nearfar.analysis.geometry.region import Covered, Region
 from nearfar.analysis.plots import display, live
+from nearfar.analysis.plots.files import result_figures
 from nearfar.analysis.plots.preview import plot_preview
 
 F = 30e9
@@ -183,6 +184,21 @@ def test_a_figure_for_paper_has_the_chosen_cuts_a_columns_width_and_true_fonts(t
 def test_bad_options_are_refused(texts, cause):
     with pytest.raises(InputError, match=cause):
         plots.FigureOptions.from_text(texts)
+
+
+def test_chosen_cuts_of_one_polarisation_have_no_cross_polar_curve():
+    options = plots.FigureOptions(cuts=(0.0, 0.5))
+    levels = plots.plot_cuts(replace(FRONT, dual_polarised=False), options=options).axes[0]
+    assert "_cross" not in [line.get_label() for line in levels.lines]
+    assert "Cross-polar" not in [text.get_text() for text in levels.get_legend().texts]
+
+
+def test_the_map_of_a_spheres_samples_keeps_to_the_chosen_levels():
+    theta, phi = np.meshgrid([0.2, 0.5, 0.8], np.arange(6.0))
+    out = direction(theta, phi)
+    scan = scan_of(Poses.of(0.1 * out, spherical_basis(theta, phi)[0], -out))
+    figures = result_figures(FRONT, scan, options=plots.FigureOptions(levels=(-25, 0)))
+    assert panel(figures["uv_grid"], "Total").images[0].get_clim() == (-25, 0)
 
 
 def test_the_tables_hold_the_cuts_and_the_figures_of_merit(tmp_path):
