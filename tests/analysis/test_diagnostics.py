@@ -104,6 +104,7 @@ def test_bad_planes_and_arrays_are_named():
 def test_two_patterns_share_their_cuts():
     array = replace(ARRAY.pattern(F), aut=AUT(polarisation="vertical"))
     figure = plots.plot_cuts(array, other=dipole().pattern([20e9, F]), labels=("array", "dipole"))
-    curves = {line.get_label(): line.get_data() for line in figure.axes[2].lines}
+    e_plane = next(axes for axes in figure.axes if "E-plane" in axes.get_title())
+    curves = {line.get_label(): line.get_data() for line in e_plane.lines}
     assert np.interp(60, *curves["dipole"]) == pytest.approx(-6.02, abs=0.01)
     assert np.interp(60, *curves["array"]) < -20
