@@ -34,10 +34,8 @@ class RunCounter:
 
     def __call__(self, name: str, doc: Document) -> None:
         if name == "start":
-            self.start, self.total = (
-                doc,
-                (doc.get("num_points") or 0) + doc.get("nearfar", {}).get("checks", 0),
-            )
+            self.start = doc
+            self.total = (doc.get("num_points") or 0) + doc.get("nearfar", {}).get("checks", 0)
         elif name == "descriptor":
             self._streams[doc["uid"]] = doc.get("name", "primary")
         elif name == "stop":

@@ -149,10 +149,30 @@ class ScanBuilder:
         return any(SWEEP_START in event["data"] for event in self.events("primary")[:1])
 
     def flights(self) -> Flights:
-        def run_of(event: Document) -> str:
-            return self._descriptors[event["descriptor"]]["run_start"]
+        return Flights(self.events, self._run_of, setup_of(self.starts[0]))
 
-        return Flights(self.events, run_of, setup_of(self.starts[0]))
+    def _run_of(self, event: Document) -> str:
+        return self._descriptors[event["descriptor"]]["run_start"]
+
+    def _runs_and_times(self, events: list[Document]) -> tuple[np.ndarray, Real]:
+        """The uid of each event's run, and the time of its trace."""
+        key = self._trace_key
+        return np.array([*map(self._run_of, events)]), np.array(
+            [event["timestamps"][key] for event in events]
+        )
+
+    def _how_it_ended(self, count: int) -> Iterator[Finding]:
+        """Whether the plan got what it asked for: a tolerance, an error, or all its poses. `count` were measured."""
+        request = self.starts[0].get("plan_args", {})
+        if "tolerance" in request:
+            if not self.settled:
+                text = f"after {count} poses the far field has not settled to its tolerance"
+                yield Finding("not-converged", text, measured=count)
+        elif "batches" in request:
+            yield self._outcome(request)
+        elif count < (planned := self.starts[0].get("num_points") or 0):
+            text = f"the scan is incomplete: {count} of {planned} poses were measured"
+            yield Finding("incomplete", text, measured=count, planned=planned)
 
     def _outcome(self, request: Document) -> Finding:
         """What `measure` made of its request, by the last batch that it judged."""
@@ -197,15 +217,7 @@ class ScanBuilder:
 
         foreseen = as_findings(setup.get("preflight", {}).get("findings", ()))
         findings = [found for found in foreseen if found.code in LASTING] + on_timing
-        if "tolerance" in start.get("plan_args", {}):
-            if not self.settled:
-                text = f"after {len(events)} poses the far field has not settled to its tolerance"
-                findings.append(Finding("not-converged", text, measured=len(events)))
-        elif "batches" in start.get("plan_args", {}):
-            findings.append(self._outcome(start["plan_args"]))
-        elif len(events) < (planned := start.get("num_points") or 0):
-            text = f"the scan is incomplete: {len(events)} of {planned} poses were measured"
-            findings.append(Finding("incomplete", text, measured=len(events), planned=planned))
+        findings += self._how_it_ended(len(events))
         if "nearfar" not in start:  # a stock plan in the user's own engine, or a start that was lost
             settings = self._descriptors[events[0]["descriptor"]]["configuration"].get("robot", {})
             if recorded := settings.get("data", {}).get("robot_setup"):
@@ -219,10 +231,7 @@ class ScanBuilder:
             )
         drift, drifted = None, np.ones_like(values)
         if references := self.events("reference"):
-            ports = [key for key in (trace, self._second_key) if key in references[0]["data"]]
-            returns = max((self._traces(references, columns, key) for key in ports), key=np.linalg.norm)
-            if (setup.get("returns") or {}).get("traces", 1) > 1:
-                returns = self._medians(sampled, references, returns)
+            returns = self._returns(sampled, references, columns, setup)
             if (abs(returns).min(axis=0) > WEAKEST * abs(values).max(axis=0)).all():
                 drift = returns / returns[0]
                 drifted = self._over_time(sampled, references, drift, drift_factor)
@@ -252,12 +261,10 @@ class ScanBuilder:
         if "imported" in setup:
             return self._imported(poses, frequencies, values, columns, notes).warned(*findings)
         notes |= provenance(start, self._descriptors[events[0]["descriptor"]], setup)
-        quantity: Quantity = "s11" if self._setting(events[0]["descriptor"], "parameter") == "S11" else "s21"
-        told = start.get("plan_args", {}).get("quantity") == "magnitude"
-        if told or self._setting(events[0]["descriptor"], "magnitude_only", False):
-            quantity = "magnitude"
+        quantity = self._quantity(events[0]["descriptor"])
         if quantity == "s11":
             notes["vna_parameter"] = "S11"  # as the analyser was set, where a table only says so
+        rebound_db = setup.get("calibration", {}).get("rebound_db")
         aut = AUT(**{**setup["aut"], "name": str(start.get("aut_name", setup["aut"]["name"]))})
         return Scan(
             poses,
@@ -276,10 +283,15 @@ class ScanBuilder:
             timing=timing,
             position_accuracy=setup.get("position_accuracy"),
             cable_phase=setup.get("cable_phase"),
-            rebound=None
-            if (db := setup.get("calibration", {}).get("rebound_db")) is None
-            else 10 ** (db / 20),
+            rebound=None if rebound_db is None else 10 ** (rebound_db / 20),
         )
+
+    def _quantity(self, descriptor: str) -> Quantity:
+        parameter = self._setting(descriptor, "parameter")
+        told = self.starts[0].get("plan_args", {}).get("quantity") == "magnitude"
+        if told or self._setting(descriptor, "magnitude_only", False):
+            return "magnitude"
+        return "s11" if parameter == "S11" else "s21"
 
     def _imported(
         self, poses: Poses, frequencies: Real, values: Complex, columns: Any, notes: dict[str, str]
@@ -328,32 +340,34 @@ class ScanBuilder:
         """Each sample followed by that of the probe's second port, if it has one, and one drift for both."""
         if (key := self._second_key) not in events[0]["data"]:
             return poses, values
-        level, phase, delay = np.transpose([self._setting(e["descriptor"], "imbalance") for e in events])[
-            ..., None
-        ]
-        imbalance = 10 ** (level / 20) * np.exp(
-            1j * (phase - 2 * np.pi * self.frequencies()[columns] * delay)
-        )
+        stated = [self._setting(event["descriptor"], "imbalance") for event in events]
+        level, phase, delay = np.transpose(stated)[..., None]
+        turn = phase - 2 * np.pi * self.frequencies()[columns] * delay
+        imbalance = 10 ** (level / 20) * np.exp(1j * turn)
         second = self._traces(events, columns, key) / (imbalance * drifted)
         return both_ports(poses), np.hstack([values, second]).reshape(-1, values.shape[1])
 
     def _traces(self, events: list[Document], columns: Any, key: str = "") -> Complex:
         key = key or self._trace_key
-        return np.array([np.asarray(event["data"][key], float)[columns] for event in events]).view(complex)[
-            ..., 0
-        ]
+        parts = np.array([np.asarray(event["data"][key], float)[columns] for event in events])
+        return parts.view(complex)[..., 0]
+
+    def _returns(
+        self, events: list[Document], returns: list[Document], columns: Any, setup: Document
+    ) -> Complex:
+        """The traces at the reference pose, from the probe's stronger port."""
+        ports = [key for key in (self._trace_key, self._second_key) if key in returns[0]["data"]]
+        traces = max((self._traces(returns, columns, key) for key in ports), key=np.linalg.norm)
+        repeated = (setup.get("returns") or {}).get("traces", 1) > 1
+        return self._medians(events, returns, traces) if repeated else traces
 
     def _medians(self, events: list[Document], returns: list[Document], traces: Complex) -> Complex:
         """Each return's trace replaced by the median of its visit. One outlier would pass for a leap in drift."""
-        times, return_times = (
-            [e["timestamps"][self._trace_key] for e in group] for group in (events, returns)
-        )
-        runs = [self._descriptors[e["descriptor"]]["run_start"] for e in returns]
+        (_, times), (runs, return_times) = map(self._runs_and_times, (events, returns))
         visits = np.array(list(zip(runs, np.searchsorted(np.sort(times), return_times), strict=True)))
         parts = np.ascontiguousarray(traces).view(float)
-        return np.array([np.median(parts[(visits == one).all(axis=1)], axis=0) for one in visits]).view(
-            complex
-        )
+        medians = [np.median(parts[(visits == one).all(axis=1)], axis=0) for one in visits]
+        return np.array(medians).view(complex)
 
     def _over_time(
         self,
@@ -363,14 +377,7 @@ class ScanBuilder:
         between: Callable[[Real, Real, Complex], Complex],
     ) -> Complex:
         """The returns' traces at each event's time. Anything may have happened between two runs."""
-        runs, times, return_runs, return_times = (
-            np.array(column)
-            for group in (events, returns)
-            for column in (
-                [self._descriptors[e["descriptor"]]["run_start"] for e in group],
-                [e["timestamps"][self._trace_key] for e in group],
-            )
-        )
+        (runs, times), (return_runs, return_times) = map(self._runs_and_times, (events, returns))
         result = np.empty((len(events), traces.shape[1]), complex)
         for run in set(runs):
             own = return_runs == run if run in return_runs else slice(None)
