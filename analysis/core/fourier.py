@@ -17,10 +17,8 @@ LARGEST_GRID = 2e8  # chosen: cells, for the non-uniform FFT's work array
 # Tuned on a box of 296 currents. In the time of one complex exponential, the non-uniform FFT does so much of its
 # estimated cost, and BLAS so many products. Sorting the points along the axes takes so many such times.
 NUFFT_SPEED, PRODUCT_SPEED, SORTING_COST = 3, 150, 4000
-MOST_SORTED, AXES_BLOCK = (
-    4096,
-    512,
-)  # chosen: points worth trying to sort so, and waves that stay in the cache
+MOST_SORTED = 4096  # chosen: points that are worth trying to sort so
+AXES_BLOCK = 512  # chosen: waves that stay in the cache
 _precision = ContextVar("precision", default=PRECISION)
 
 # Until glibc has freed a block this large, it returns a transform's work arrays to the system after each call,
@@ -97,10 +95,8 @@ def _on_lattice(x: Real, columns: Complex, slack: float) -> tuple[Complex, Real,
     index = np.rint(beyond / steps[:, None])
     if abs(beyond - index * steps[:, None]).max() > slack:
         return None
-    grid, cell = (
-        np.zeros((len(columns), shape.prod()), complex),
-        np.ravel_multi_index(tuple(index.astype(int)), tuple(shape)),
-    )
+    grid = np.zeros((len(columns), shape.prod()), complex)
+    cell = np.ravel_multi_index(tuple(index.astype(int)), tuple(shape))
     for layer, column in zip(grid, columns, strict=True):
         np.add.at(layer, cell, column)
     return grid.reshape(-1, *shape), low + shape // 2 * steps, steps

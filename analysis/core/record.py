@@ -23,9 +23,8 @@ if TYPE_CHECKING:
 
 _Scan = TypeVar("_Scan")
 FORMAT = 1
-FLOWN_FORMAT = (
-    2  # only for poses that differ by frequency, which a reader of format 1 would take for the same
-)
+# Only for poses that differ by frequency, which a reader of format 1 would take for the same.
+FLOWN_FORMAT = 2
 # The dimensions, unit and meaning of each array.
 ARRAYS = {
     "frequency": (("frequency",), "Hz", "frequency"),

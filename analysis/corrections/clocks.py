@@ -83,9 +83,8 @@ class _Curve:
     def __init__(self, passes: Sequence[Pass], column: int, frequency: float, guess: float) -> None:
         self._passes, self._guess = passes, guess
         self._values = np.concatenate([one.values[:, column] for one in passes])
-        self._k = (
-            wavenumber(frequency) if self._values.imag.any() else 0.0
-        )  # magnitudes have no phase to take out
+        # Magnitudes have no phase to take out.
+        self._k = wavenumber(frequency) if self._values.imag.any() else 0.0
         self._places = [
             _through(
                 track.times, np.c_[_way(track, passes[0].track), np.linalg.norm(track.table[:, :3], axis=1)]

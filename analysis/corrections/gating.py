@@ -128,7 +128,7 @@ def find_gate(scan: Scan, gate: Gate = AUTOMATIC) -> Gating:
             f"use at most {in_ns(period / (2 * SHUT))}, or a finer frequency step"
         )
     # Waves from all over the AUT are part of the direct path.
-    own = trips(scan) * float(np.linalg.norm(scan.aut.corners, axis=1).max()) / C0
+    own = trips(scan) * scan.aut.radius / C0
     narrowest = max(MIN_SPAN / band, own / FLAT)
     if gate.centre is None:
         early = min(period / 4, NS)  # a calibration plane may lie a little beyond the aperture

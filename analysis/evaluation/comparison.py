@@ -12,7 +12,7 @@ from nearfar.analysis.core.scan import NEAR_ENOUGH
 from nearfar.analysis.core.units import GHZ, db10, db20, in_ghz
 from nearfar.analysis.pattern.directivity import degree, quadrature
 from nearfar.analysis.pattern.pattern import Pattern
-from nearfar.analysis.pattern.tabulated import Table
+from nearfar.analysis.pattern.tabulated import Table, sparse_table
 
 FITTED = "one complex factor at each frequency, by least squares, that takes A to B"
 BETTER_FIT_DB = 10.0  # by which another reading of the data must fit better, to earn a warning; chosen
@@ -97,10 +97,6 @@ def common_fields(a: Pattern, b: Pattern, frequency: float) -> tuple[Complex, Co
     return fields[0], fields[1], np.broadcast_to(weights, valid.shape)[valid]
 
 
-def _is_sparse(pattern: Pattern) -> bool:
-    return isinstance(source := pattern.sources[0], Table) and source.is_sparse
-
-
 def fitted_factor(a: Complex, b: Complex, weights: Real) -> complex:
     weighted = a * weights[:, None]
     return complex(np.vdot(weighted, b) / np.vdot(weighted, a))
@@ -131,7 +127,7 @@ def _row(a: Pattern, b: Pattern, frequency: float, of_b: float, found: list[Find
     )
     # The top of a cut is not the beam's, unless the beam lies on that cut.
     off_cuts = any(
-        _is_sparse(one) and not one.region.contains(other.direction)
+        sparse_table(one.sources[0]) and not one.region.contains(other.direction)
         for one, other in ((a, peaks[1]), (b, peaks[0]))
     )
     row = {
@@ -141,7 +137,7 @@ def _row(a: Pattern, b: Pattern, frequency: float, of_b: float, found: list[Find
         "max_magnitude_error_db": worst_size,
         "scale_db": float(db20(factor)),
         "phase_deg": float(np.angle(factor, deg=True)),
-        "solid_angle_sr": None if _is_sparse(a) or _is_sparse(b) else float(weights.sum()),
+        "solid_angle_sr": None if any(sparse_table(p.sources[0]) for p in (a, b)) else float(weights.sum()),
         "directivity_a_dbi": of_a,
         "directivity_b_dbi": of_reference,
         "directivity_difference_db": difference,

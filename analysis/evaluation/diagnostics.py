@@ -18,7 +18,7 @@ from nearfar.analysis.formats.tables import write_table
 from nearfar.analysis.pattern.directivity import LARGEST_DEGREE, degree, quadrature
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.pattern.polarisation import co_cross, ludwig3
-from nearfar.analysis.pattern.tabulated import Table
+from nearfar.analysis.pattern.tabulated import sparse_table
 
 MAX_POINTS = 4_000_000  # chosen: their field takes 200 MB
 # The part of the beam that the phase centre is fitted to; chosen.
@@ -141,7 +141,7 @@ def field_on_plane(
         volts.
     """
     source = pattern.sources[pattern.index(frequency)]
-    if isinstance(source, Table) and source.is_sparse:
+    if sparse_table(source):
         raise InputError("the pattern holds only some cuts or cones, which do not give the field on a plane")
     k, wavelength = wavenumber(source.frequency), C0 / source.frequency
     axes = pattern.aut.axes if tilt is None else tilt_matrix(*tilt)

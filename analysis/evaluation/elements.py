@@ -15,7 +15,7 @@ from nearfar.analysis.core.progress import working
 from nearfar.analysis.core.units import MM, db20, in_mm, wavenumber
 from nearfar.analysis.evaluation.diagnostics import grid_points, plane_waves
 from nearfar.analysis.pattern.pattern import Pattern
-from nearfar.analysis.pattern.polarisation import JONES
+from nearfar.analysis.pattern.polarisation import jones
 
 DEAD_DB = -6.0  # chosen: half the amplitude
 MIN_SHARPNESS = 1 - 10 ** (DEAD_DB / 20) + 0.1  # derived: a dead element then shows, with 0.1 to spare
@@ -164,7 +164,6 @@ def _lattice(count: tuple[int, int], pitch: ArrayLike) -> list[Real]:
 
 
 def _element_patterns(pattern: Pattern, r: Real) -> list[Complex]:
-    co = pattern.polarisation
-    along = np.append(JONES[co] if isinstance(co, str) else (np.cos(co), np.sin(co)), 0j)
+    along = np.append(jones(pattern.polarisation), 0j)
     dipole, slot = along - (r @ along)[:, None] * r, np.cross(np.cross(Z, along), r)
     return [dipole, slot, dipole + slot]

@@ -22,9 +22,8 @@ FILLED = 0.9  # chosen: a ring has at least this share of the points that its le
 # Derived: N places determine degree sqrt(N) - 1 at most. Chosen: scattered ones support this share of that.
 SCATTERED = 0.9
 BINS = 2**16  # chosen: in a turn, which tells angles apart to a hundredth of a degree
-LIKE_BANDS = (
-    0.3  # chosen: how far a rule's weights may differ from the areas; Clenshaw and Curtis's do by 0.19
-)
+# Chosen: how far a rule's weights may differ from the areas; Clenshaw and Curtis's do by 0.19.
+LIKE_BANDS = 0.3
 EXACT = 1e-5  # chosen: the phase of the finest wave that moving a sample on to a grid may change, in radians
 
 
@@ -87,9 +86,8 @@ def _groups(values: Real, closed: bool = False) -> tuple[Index, int] | None:
 def _spokes(ring: Index, phi: Real, polar: Mask) -> tuple[Index, Index] | None:
     """Each sample's place round its ring, and each ring's count of them; None unless they are evenly spaced."""
     spoke, counts, away = np.zeros(len(ring), int), np.ones(len(polar), int), ~polar[ring]
-    if away.any() and (
-        shared := _groups(phi[away], closed=True)
-    ):  # as on most grids, and then one pass will do
+    # On most grids all rings have the same spokes, and then one pass will do.
+    if away.any() and (shared := _groups(phi[away], closed=True)):
         spoke[away], counts[~polar] = shared
         if np.count_nonzero(np.bincount(ring * counts.max() + spoke)) == counts.sum():
             return spoke, counts

@@ -20,9 +20,8 @@ NEIGHBOURS = 12  # chosen: enough to pass the other samples of a place and reach
 CROSSED = 0.8  # chosen: the cosine, 37 degrees, under which two polarisations are independent
 # Chosen: of a step, for another polarisation; of the scan's size, for the same one.
 SAME_PLACE, REPEAT = 1 / 8, 1e-5
-LOOSE_PAIRS = (
-    0.01  # chosen: the share of the samples that must pair off from further apart, as in a flown scan
-)
+# Chosen: the share of the samples that must pair off from further apart, as in a flown scan.
+LOOSE_PAIRS = 0.01
 INDEPENDENT = 0.02  # chosen: a polarisation with under this share of a place's power is not measured there
 ONE_CUT = 0.01  # chosen: rays whose rms thickness is under this share of their spread lie in one plane
 BALANCED = 0.05  # chosen: a surface whose mean normal is shorter than this has no axis of its own
@@ -48,9 +47,8 @@ class Surface:
     region: Region
     dual_polarised: bool
     flat: bool = True
-    grids: tuple[
-        Index, ...
-    ] = ()  # the samples (X, Y) of each polarisation that makes a whole grid on a plane
+    # The samples (X, Y) of each polarisation that makes a whole grid on a plane.
+    grids: tuple[Index, ...] = ()
 
 
 def snapped_axis(axis: Real, boresight: Real) -> Real:

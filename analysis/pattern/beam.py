@@ -14,7 +14,7 @@ from nearfar.analysis.geometry.region import Region
 from nearfar.analysis.pattern.directivity import Peak, Radiator, degree, intensity, quadrature
 from nearfar.analysis.pattern.lobes import Top, highest_lobes
 from nearfar.analysis.pattern.polarisation import LINEAR, axial_ratio, co_cross
-from nearfar.analysis.pattern.tabulated import ON_CUT, Table
+from nearfar.analysis.pattern.tabulated import ON_CUT, sparse_table
 
 # Chosen: samples along a cut to the narrowest lobe, and their widest spacing.
 PER_LOBE, WIDEST_STEP = 8, np.radians(0.5)
@@ -88,7 +88,7 @@ def measure_beam(source: Radiator, peak: Peak, region: Region, axes: Real, co: P
     edges, reached = half_power_points(source, peak, region, frame, np.pi / 2 * np.arange(4))
     figures: dict[str, float | None] = dict.fromkeys(("horizontal_width", "vertical_width", "side_lobe_db"))
     at_least = {}
-    cuts = source if isinstance(source, Table) and source.is_sparse else None
+    cuts = sparse_table(source)
     for name, sides in (("horizontal_width", [0, 2]), ("vertical_width", [1, 3])):
         width = float(sum(edge.offset if (edge := edges[i]) else reached[i] for i in sides))
         if all(edges[i] for i in sides):

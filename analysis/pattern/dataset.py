@@ -1,7 +1,4 @@
-"""A Pattern as named arrays and notes, which xarray and nearfar's own pattern files hold.
-
-`Pattern`'s own methods use this module, so it cannot import `Pattern`.
-"""
+"""A Pattern as named arrays and notes, which xarray and nearfar's own pattern files hold."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -19,13 +16,15 @@ from nearfar.analysis.pattern.tabulated import Table
 if TYPE_CHECKING:
     import xarray
 
+    from nearfar.analysis.pattern.pattern import Pattern  # whose own methods use this module
+
 AXES = ("freq_ghz", "theta_deg", "phi_deg")
 FIELDS = ("e_theta", "e_phi")
 MOST_VALUES = 200_000_000  # chosen: they take 1.6 GB once unpacked
 DEGREE = np.pi / 180
 
 
-def grid_of(pattern: Any, theta_step: float | None, phi_step: float | None) -> tuple[Real, Real]:
+def grid_of(pattern: "Pattern", theta_step: float | None, phi_step: float | None) -> tuple[Real, Real]:
     """Theta and phi, in radians. A step of None keeps a tabulated pattern's own, and is one degree for any other."""
     theta, phi = pattern.grid(*(DEGREE if step is None else step for step in (theta_step, phi_step)))
     if isinstance(table := pattern.sources[0], Table):
@@ -34,7 +33,7 @@ def grid_of(pattern: Any, theta_step: float | None, phi_step: float | None) -> t
 
 
 def arrays_of(
-    pattern: Any, theta_step: float | None, phi_step: float | None
+    pattern: "Pattern", theta_step: float | None, phi_step: float | None
 ) -> dict[str, tuple[tuple[str, ...], Any]]:
     """The dimensions and values of each."""
     (theta, phi), frequencies = grid_of(pattern, theta_step, phi_step), pattern.frequencies
@@ -59,7 +58,7 @@ def arrays_of(
     }
 
 
-def notes_of(pattern: Any) -> dict[str, str]:
+def notes_of(pattern: "Pattern") -> dict[str, str]:
     notes = {
         "nearfar_format": str(FORMAT),
         "convention": "r E exp(+jkr) with the time factor exp(+jwt), phase referred to the origin",
@@ -75,7 +74,7 @@ def notes_of(pattern: Any) -> dict[str, str]:
     return {key: text for key, text in notes.items() if text}
 
 
-def dataset(pattern: Any, theta_step: float | None, phi_step: float | None) -> "xarray.Dataset":
+def dataset(pattern: "Pattern", theta_step: float | None, phi_step: float | None) -> "xarray.Dataset":
     import xarray
 
     return xarray.Dataset(arrays_of(pattern, theta_step, phi_step), attrs=notes_of(pattern))

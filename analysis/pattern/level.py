@@ -1,11 +1,12 @@
-"""The level of a pattern's peak, under its right name.
+"""The level of a pattern's peak, under its right name."""
 
-`Pattern`'s own methods use this module, so it cannot import `Pattern`.
-"""
-
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+
+if TYPE_CHECKING:  # whose own methods use this module
+    from nearfar.analysis.pattern.pattern import Pattern
+
 
 # The name and unit of each level that a file may give in place of a directivity, by its key in `Details`.
 FILE_LEVELS = {
@@ -31,14 +32,17 @@ class PeakLevel(NamedTuple):
         return f"{self.name} {self.db:z.2f} {self.unit}"
 
 
-def peak_level(pattern: Any, frequency: float | None = None) -> PeakLevel:
+def peak_level(pattern: "Pattern", frequency: float | None = None) -> PeakLevel:
     """The directivity; or the file's own level, where it holds too few directions to give one."""
     if np.isfinite(dbi := pattern.directivity_dbi(frequency)):
         return PeakLevel(dbi)
-    details = dict(pattern.details[pattern.index(frequency)]) if pattern.details else {}
-    known = (
-        PeakLevel(db, *words)
-        for key, words in FILE_LEVELS.items()
-        if isinstance(db := details.get(key), float)
-    )
-    return next(known, PeakLevel(0.0, "Relative level", "dB"))
+    return file_level(pattern, frequency) or PeakLevel(0.0, "Relative level", "dB")
+
+
+def file_level(pattern: "Pattern", frequency: float | None = None) -> PeakLevel | None:
+    """The first of `FILE_LEVELS` that the pattern's file gave."""
+    details = pattern.details[pattern.index(frequency)] if pattern.details else {}
+    for key, words in FILE_LEVELS.items():
+        if isinstance(db := details.get(key), float):
+            return PeakLevel(db, *words)
+    return None

@@ -22,6 +22,13 @@ JONES = {
 }
 
 
+def jones(polarisation: Polarisation) -> Complex:
+    """The horizontal and vertical parts of its unit vector."""
+    if isinstance(polarisation, str):
+        return JONES[polarisation]
+    return np.array([np.cos(polarisation), np.sin(polarisation)])
+
+
 def ludwig3(field: Complex, directions: Real) -> tuple[Complex, Complex]:
     """The components by Ludwig's third definition::
 
@@ -35,9 +42,7 @@ def ludwig3(field: Complex, directions: Real) -> tuple[Complex, Complex]:
 def co_cross(field: Complex, directions: Real, polarisation: Polarisation) -> tuple[Complex, Complex]:
     """The Ludwig-3 components along a polarisation and at right angles to it."""
     h, v = ludwig3(field, directions)
-    a, b = (
-        JONES[polarisation] if isinstance(polarisation, str) else (np.cos(polarisation), np.sin(polarisation))
-    )
+    a, b = jones(polarisation)
     return np.conj(a) * h + np.conj(b) * v, b * h - a * v
 
 

@@ -10,7 +10,8 @@ from nearfar.analysis.core.arrays import Complex, Index, Mask, Real
 from nearfar.analysis.core.frames import Z, angles, direction, dot, unit
 from nearfar.analysis.core.units import wavenumber
 from nearfar.analysis.geometry.region import Region
-from nearfar.analysis.pattern.directivity import Peak, intensity
+from nearfar.analysis.pattern.directivity import Peak, Radiator, intensity
+from nearfar.analysis.pattern.lobes import LOBE_DIP
 
 TURN = 2 * np.pi
 WIDEST_GAP = np.radians(30.01)  # chosen: between cuts further apart than this, the field is not known
@@ -19,11 +20,10 @@ FINEST_DEGREE = 1000  # chosen: keeps a noisy table's quadrature affordable
 RMS_TO_DEGREE = 4  # chosen: the highest degree is taken as this times one more than the rms degree
 EVEN = 1e-4  # chosen, rad: steps that differ by less are equal
 ON_CUT = 0.01  # chosen, rad: the furthest from a lone cut that its field holds
-RIPPLE = 1.12  # chosen, 0.5 dB: a shallower dip parts no lobes
+ON_CONE = 1e-3  # chosen, rad: the same for a cone, across which a beam falls fastest
 JUMP = 0.6  # chosen, of the peak: above a dipole's change of power in 30 degrees, which is one half
 QUINTIC = 5  # derived: the fewest steps through which the spline can be laid
 FEW_CONES = 8  # derived: so few are too few for `unresolved` to judge
-ON_CONE = 1e-3  # chosen, rad: the same for a cone, across which a beam falls fastest
 SLACK = 1e-7  # chosen, rad: for rounding
 
 
@@ -117,7 +117,7 @@ class Table:
         """Whether directions lie between close nodes, or within `near` radians of a lone cut or cone."""
         theta, phi = angles(directions)
         near = min(np.diff(self.theta).min(initial=np.pi) / 2, near)
-        around = np.concatenate([self.phi[-1:] - TURN, self.phi, self.phi[:1] + TURN])
+        around = _wrapped(self.phi)
         on_cut = np.sin(theta) * abs(phi - around[_nearest(around, phi)]) <= near
         on_cone = abs(theta - self.theta[_nearest(self.theta, theta)]) <= min(near, ON_CONE)
         between_cones = _gap(self.theta, theta) <= WIDEST_GAP if not self.is_cones else False
@@ -157,8 +157,8 @@ class Table:
         level[known] = intensity(self.far_field(paths[known])) / peak.intensity
         # A lobe as high as the peak is the same ring of an omnidirectional pattern, met again.
         inner = level[:, 1:-1]
-        tops = (inner >= level[:, :-2]) & (inner >= level[:, 2:]) & (inner * RIPPLE < 1)
-        tops &= inner > RIPPLE * np.fmin.accumulate(level, axis=1)[:, 1:-1]
+        tops = (inner >= level[:, :-2]) & (inner >= level[:, 2:]) & (inner * LOBE_DIP < 1)
+        tops &= inner > LOBE_DIP * np.fmin.accumulate(level, axis=1)[:, 1:-1]
         if not tops.any():
             return None
         return float(inner[tops].max()), paths[:, 1:-1][tops][inner[tops].argmax()]
@@ -205,6 +205,11 @@ class Table:
         return phi[order], (before + share[:, None] * (after - before))[:, order]
 
 
+def sparse_table(source: Radiator) -> Table | None:
+    """The source, if it is known only along some cuts or cones."""
+    return source if isinstance(source, Table) and source.is_sparse else None
+
+
 @dataclass(frozen=True, eq=False)
 class Tabulated(Region):
     """The directions that a table covers, less those whose nearest node is not marked valid."""
@@ -226,9 +231,14 @@ class Tabulated(Region):
 
     def contains(self, directions: Real) -> Mask:
         table, (theta, phi) = self.table, angles(directions)
-        around = np.concatenate([table.phi[-1:] - TURN, table.phi, table.phi[:1] + TURN])
-        marked = self.marked[_nearest(table.theta, theta), (_nearest(around, phi) - 1) % len(table.phi)]
+        cut = (_nearest(_wrapped(table.phi), phi) - 1) % len(table.phi)
+        marked = self.marked[_nearest(table.theta, theta), cut]
         return np.asarray(marked & table.covers(directions))
+
+
+def _wrapped(phi: Real) -> Real:
+    """With one more node at each end, from across the seam."""
+    return np.concatenate([phi[-1:] - TURN, phi, phi[:1] + TURN])
 
 
 def _gap(nodes: Real, values: Real) -> Real:

@@ -80,14 +80,13 @@ class SampleMaps:
     """
 
     def __init__(self, scan: Scan, frequency: float | None, surface: Mask | None = None) -> None:
-        column = nearest_frequency(scan.frequencies, frequency)
-        scan, column = scan.at(scan.frequencies[column]), 0  # at its own poses, if the scan was flown
-        peak, self.has_phase = db20(scan.values[:, column]).max(), scan.quantity != "magnitude"
+        self.frequency = scan.frequencies[nearest_frequency(scan.frequencies, frequency)]
+        scan = scan.at(self.frequency)  # at its own poses, if the scan was flown
+        peak, self.has_phase = db20(scan.values).max(), scan.quantity != "magnitude"
         if not self.has_phase:
             latest = max(_surfaces(scan), key=lambda rows: np.flatnonzero(rows)[-1])
             scan = scan[latest if surface is None else surface]
-        self.frequency, self.chart = scan.frequencies[column], chart(scan.poses)
-        values = scan.values[:, column].copy()
+        self.chart, values = chart(scan.poses), scan.values[:, 0].copy()
         self.names, self.groups = [], []
         for name, rows, sign in polarisations(scan.poses, self.chart.pole):
             self.names.append(name)

@@ -13,6 +13,7 @@ from nearfar.analysis.core.frames import Z, angles, direction
 from nearfar.analysis.pattern.beam import beam_axes, half_power_points
 from nearfar.analysis.pattern.intervals import NARROW_DEG
 from nearfar.analysis.pattern.polarisation import Basis, components, detect
+from nearfar.analysis.pattern.tabulated import sparse_table
 from nearfar.analysis.plots import style
 from nearfar.analysis.plots.view import View
 
@@ -113,11 +114,9 @@ class CutSet:
             edges = _edges(view, frame, azimuth) if through_beam else None
             self.planes.append(Plane(name if through_beam else "", frame, azimuth, co, edges))
         # A table of cones, such as one azimuth cut, holds only some of the planes.
-        held = [
-            plane
-            for plane in self.planes
-            if not view.sparse or view.valid(plane.directions(AROUND)).sum() > 3
-        ]
+        held = self.planes
+        if sparse_table(view.source):
+            held = [plane for plane in held if view.valid(plane.directions(AROUND)).sum() > 3]
         self.chosen, self.planes = bool(chosen) or 0 < len(held) < len(self.planes), held or self.planes
 
     @property
@@ -146,19 +145,14 @@ class CutSet:
         if self.options.angles:
             low, high = np.degrees(self.options.angles).round(9).tolist()
             return low, high
-        needed = WIDTHS_SHOWN * self._beam_width
+        needed = WIDTHS_SHOWN * max(plane.width or np.inf for plane in self.principal)
         end = next((end for end in ENDS if end > needed), None) or self.valid_end()
         return -end, end
 
     def valid_end(self, from_boresight: bool = False) -> float:
         """The multiple of 30 degrees, from 90 up, within which the cuts are valid."""
-        angle = AROUND
-        furthest = max(
-            abs(angle[self.view.valid(plane.directions(angle - from_boresight * plane.squint))]).max(
-                initial=90
-            )
-            for plane in self.planes
-        )
+        cuts = (plane.directions(AROUND - from_boresight * plane.squint) for plane in self.planes)
+        furthest = max(abs(AROUND[self.view.valid(cut)]).max(initial=90) for cut in cuts)
         return float(30 * np.ceil(furthest / 30))
 
     @property
@@ -173,11 +167,6 @@ class CutSet:
         wanted = min((high - low) / fewest, 360 / fewest * 90 / self.view.degree)
         step = STEPS[wanted >= STEPS].max(initial=STEPS[-1])
         return np.arange(np.ceil(low / step - 1e-6), np.floor(high / step + 1e-6) + 1) * step
-
-    @property
-    def _beam_width(self) -> float:
-        """In the wider of the planes; infinite if one of them shows none."""
-        return max(plane.width or np.inf for plane in self.principal)
 
 
 def _principal(co: Polarisation, steered: bool) -> dict[float, str]:

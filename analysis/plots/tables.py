@@ -84,9 +84,7 @@ def _cells(row: Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
         if "_interval_" in key:
             for end, part in zip(("low", "high"), value or (None, None), strict=True):
                 yield key.replace("interval", end), part
-        elif (
-            value is None or isinstance(value, int | float)
-        ) and key != "spoiled":  # that repeats "unreliable"
+        elif isinstance(value, int | float | None) and key != "spoiled":  # that repeats "unreliable"
             yield key, value
 
 

@@ -33,9 +33,8 @@ def plot_uv(
 ) -> Figure:
     """Total, vertical and horizontal (Ludwig-3) magnitude and phase in front of the AUT, in its own frame.
 
-    The components of a narrow beam are drawn close up. A pattern that reaches behind the AUT gets
-    a map of the total there too. The directions of `grid`,
-    such as a scan's poses, are marked on the maps of the total.
+    The components of a narrow beam are drawn close up. A pattern that reaches behind the AUT gets a map of the
+    total there too. The directions of `grid`, such as a scan's poses, are marked on the maps of the total.
 
     Parameters
     ----------

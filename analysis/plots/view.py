@@ -34,11 +34,6 @@ class View:
         return not db20(np.linalg.norm(self.field(Z[None]))) > AT_TOP_DB
 
     @property
-    def sparse(self) -> bool:
-        """Whether the pattern is a table of a few cuts or cones, and is not known between them."""
-        return isinstance(self.source, Table) and self.source.is_sparse
-
-    @property
     def known_cuts(self) -> tuple[float, ...]:
         """The phi, in degrees, of the only cuts that a table holds; none for any other pattern."""
         if not isinstance(self.source, Table) or self.source.gaps.min() <= WIDEST_GAP:

@@ -1,4 +1,4 @@
-"""A result as one HTML page that needs no other file."""
+"""What a report shows of a result: its tables and figures."""
 
 import base64
 import platform

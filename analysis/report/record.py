@@ -8,11 +8,11 @@ import numpy as np
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.findings import worded
 from nearfar.analysis.core.frames import angles, axes_about, unit
+from nearfar.analysis.core.gate import Gate
 from nearfar.analysis.core.probes import Probe
 from nearfar.analysis.core.scan import Scan
 from nearfar.analysis.core.settings import DECLARED, Settings
 from nearfar.analysis.core.units import MM, in_ghz, in_mm
-from nearfar.analysis.corrections.gating import Gate
 from nearfar.analysis.geometry.shape import Geometry
 from nearfar.analysis.pattern.intervals import region_text
 from nearfar.analysis.pattern.pattern import Pattern

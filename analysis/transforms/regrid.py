@@ -55,11 +55,8 @@ class Regridding:
 
     def moved(self, k: float, values: Complex) -> Complex:
         """What the probe would have read on the lattices, at the wavenumber k."""
-        result, position, element = (
-            np.empty_like(values, complex),
-            self.surface.position,
-            self.surface.element,
-        )
+        result = np.empty_like(values, complex)
+        position, element = self.surface.position, self.surface.element
         for rows in self.surface.grids:
             sense = np.sign(element[rows] @ element[rows[0, 0]])  # a probe may have been turned half round
             steps = (position[rows[1, 1]] - position[rows[0, 0]])[:2]

@@ -34,8 +34,9 @@ from nearfar.analysis.formats.patterns import (
     sph,
     table,
 )
-from nearfar.analysis.formats.patterns.contents import Contents, Samples
+from nearfar.analysis.formats.patterns.contents import Contents
 from nearfar.analysis.formats.patterns.grids import TEST_DIRECTIONS, Steps, check_steps
+from nearfar.analysis.formats.patterns.samples import Samples
 from nearfar.analysis.formats.scans.kind import field_of
 from nearfar.analysis.formats.scans.lab import read_table
 from nearfar.analysis.formats.scans.options import ReadOptions

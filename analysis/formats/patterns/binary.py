@@ -12,8 +12,9 @@ from nearfar.analysis.core.findings import from_json
 from nearfar.analysis.core.frames import unit
 from nearfar.analysis.core.units import GHZ
 from nearfar.analysis.formats.atomic import replacing
-from nearfar.analysis.formats.patterns.contents import Contents, Samples
+from nearfar.analysis.formats.patterns.contents import Contents
 from nearfar.analysis.formats.patterns.grids import Steps
+from nearfar.analysis.formats.patterns.samples import Samples
 from nearfar.analysis.formats.tables import check_version, take_aut
 from nearfar.analysis.pattern.dataset import AXES, FIELDS, MOST_VALUES, arrays_of, dataset, notes_of
 from nearfar.analysis.pattern.details import Details

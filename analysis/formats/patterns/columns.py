@@ -17,7 +17,8 @@ from nearfar.analysis.formats.patterns.components import (
     from_ludwig3,
     to_cartesian,
 )
-from nearfar.analysis.formats.patterns.contents import Contents, Samples
+from nearfar.analysis.formats.patterns.contents import Contents
+from nearfar.analysis.formats.patterns.samples import Samples
 from nearfar.analysis.formats.scans.assemble import tidy
 from nearfar.analysis.formats.scans.geometry import angles_of
 from nearfar.analysis.formats.scans.kind import CST_COMPONENT, field_of

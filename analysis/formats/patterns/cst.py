@@ -9,7 +9,7 @@ from nearfar.analysis.core.findings import Finding
 from nearfar.analysis.core.frames import X, Z
 from nearfar.analysis.core.units import in_mm
 from nearfar.analysis.formats.known import head_of
-from nearfar.analysis.formats.patterns.contents import Contents, Samples
+from nearfar.analysis.formats.patterns.contents import Contents
 from nearfar.analysis.formats.patterns.grids import Steps
 from nearfar.analysis.formats.patterns.lines import (
     SIMULATED,
@@ -19,6 +19,7 @@ from nearfar.analysis.formats.patterns.lines import (
     reading,
     write_text,
 )
+from nearfar.analysis.formats.patterns.samples import Samples
 from nearfar.analysis.pattern.pattern import Pattern
 
 

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfar.analysis.formats.patterns.contents import Contents, Samples, largest_request
+from nearfar.analysis.formats.patterns.contents import Contents, largest_request
 from nearfar.analysis.formats.patterns.lines import LONGEST_TITLE, Lines, numbers, pairs, reading
+from nearfar.analysis.formats.patterns.samples import Samples
 from nearfar.analysis.formats.scans.names import LEVELS
 from nearfar.analysis.formats.text import column_name
 

@@ -10,9 +10,10 @@ from nearfar.analysis.core.arrays import Complex, Mask, Real
 from nearfar.analysis.core.findings import Finding
 from nearfar.analysis.core.frames import angles, direction
 from nearfar.analysis.formats.patterns.components import from_cartesian
-from nearfar.analysis.formats.patterns.contents import Contents, Samples
-from nearfar.analysis.formats.patterns.cut import FED, VOLTS, check_basis, far_field, spherical
+from nearfar.analysis.formats.patterns.contents import Contents
 from nearfar.analysis.formats.patterns.lines import NUMBER, Lines, frequency_in, reading
+from nearfar.analysis.formats.patterns.samples import Samples
+from nearfar.analysis.formats.patterns.ticra import FED, VOLTS, check_basis, far_field, spherical
 from nearfar.analysis.formats.text import HERTZ, number
 from nearfar.analysis.pattern.directivity import intensity
 from nearfar.analysis.pattern.tabulated import OVERLAP

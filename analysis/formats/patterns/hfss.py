@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from nearfar.analysis.formats.patterns.contents import Contents, Samples
+from nearfar.analysis.formats.patterns.contents import Contents
 from nearfar.analysis.formats.patterns.grids import Steps
 from nearfar.analysis.formats.patterns.lines import Lines, as_text, numbers, pairs, reading, write_text
+from nearfar.analysis.formats.patterns.samples import Samples
 from nearfar.analysis.pattern.pattern import Pattern
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from nearfar.analysis.core.errors import InputError
-from nearfar.analysis.formats.patterns.contents import Contents, Samples, largest_request
+from nearfar.analysis.formats.patterns.contents import Contents, largest_request
 from nearfar.analysis.formats.patterns.lines import NUMBER, Lines, reading
+from nearfar.analysis.formats.patterns.samples import Samples
 from nearfar.analysis.formats.text import number
 
 # The columns have fixed widths, so a minus sign may touch the number before it.

@@ -9,7 +9,7 @@ from nearfar.analysis.core.errors import InputError, issue_warning
 from nearfar.analysis.core.units import db20, in_ghz
 from nearfar.analysis.formats.patterns.grids import Steps
 from nearfar.analysis.formats.patterns.lines import origin_note, write_text
-from nearfar.analysis.pattern.level import FILE_LEVELS, peak_level
+from nearfar.analysis.pattern.level import file_level, peak_level
 from nearfar.analysis.pattern.pattern import Pattern
 
 FLOOR_DB = 60.0  # chosen: the loss in a null, and where nothing is known
@@ -23,17 +23,14 @@ def write(pattern: Pattern, path: Path, steps: Steps) -> None:
 
     The horizontal one runs clockwise as seen from above, and the vertical one downwards from the horizon.
     """
-    index, peak = pattern.index(), pattern.peak().direction
-    frequency, details = (
-        float(pattern.frequencies[index]),
-        dict(pattern.details[index]) if pattern.details else {},
-    )
-    level = peak_level(pattern)
+    frequency, peak = float(pattern.frequencies[pattern.index()]), pattern.peak().direction
+    own = file_level(pattern)
+    stated = own if own and own.unit == "dBi" else None
+    level = stated or peak_level(pattern)
     if level.unit != "dBi":
         raise InputError(
             f"cannot write {path}: it needs a gain or a directivity, and this pattern has neither"
         )
-    stated = next((key for key in FILE_LEVELS if key.endswith("dbi") and details.get(key) is not None), None)
     if len(pattern.frequencies) > 1:
         issue_warning(
             f"a .msi file holds one frequency, so {path.name} is at {in_ghz(frequency)}: see `frequencies=`"
@@ -58,7 +55,7 @@ def write(pattern: Pattern, path: Path, steps: Steps) -> None:
     head = {
         "NAME": name,
         "FREQUENCY": f"{frequency / 1e6:.9g}",
-        "GAIN": f"{details[stated] if stated else level.db:.2f} dBi",
+        "GAIN": f"{level.db:.2f} dBi",
         "TILT": f"{np.degrees(tilt):z.1f}",
         "COMMENT": f"By nearfar{origin_note(pattern.simulated)}{caveat}",
     }

@@ -13,9 +13,9 @@ from nearfar.analysis.core.errors import InputError, issue_warning
 from nearfar.analysis.core.frames import direction
 from nearfar.analysis.core.units import GHZ, db20, in_ghz, wavenumber
 from nearfar.analysis.formats.patterns.contents import Contents, Modes
-from nearfar.analysis.formats.patterns.cut import FED, OURS, facts_in, signature
 from nearfar.analysis.formats.patterns.grids import TEST_DIRECTIONS, Steps
 from nearfar.analysis.formats.patterns.lines import Lines, as_text, frequency_in, pairs, reading, write_text
+from nearfar.analysis.formats.patterns.ticra import FED, OURS, facts_in, signature
 from nearfar.analysis.pattern.pattern import Pattern
 from nearfar.analysis.pattern.tabulated import Table
 

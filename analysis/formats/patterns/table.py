@@ -6,9 +6,10 @@ import numpy as np
 
 from nearfar.analysis.core.arrays import Real
 from nearfar.analysis.core.units import GHZ
-from nearfar.analysis.formats.patterns.contents import Contents, Samples
+from nearfar.analysis.formats.patterns.contents import Contents
 from nearfar.analysis.formats.patterns.grids import Steps
 from nearfar.analysis.formats.patterns.lines import pairs
+from nearfar.analysis.formats.patterns.samples import Samples
 from nearfar.analysis.formats.scans.kind import PATTERN_COLUMNS as COLUMNS
 from nearfar.analysis.formats.tables import check_version, write_table
 from nearfar.analysis.formats.text import find_table, naming

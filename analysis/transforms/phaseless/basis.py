@@ -17,9 +17,8 @@ from nearfar.analysis.transforms.sources.problem import Problem
 # The power expected of each group before any phase is known. Chosen: mostly an aperture, but anything may occur.
 FIRST_SHARES = np.full(len(Group), 0.005)
 FIRST_SHARES[: Group.JX] = 1, 1, 0.1, 0.1
-FAINT = (
-    0.02  # chosen: elements that the probe reads with under this share of the best ones' power count as so
-)
+# Chosen: elements that the probe reads with under this share of the best ones' power count as so.
+FAINT = 0.02
 INSIDE_POINTS = 100  # chosen: with the faces, so many make every field that the rest of the box can
 LEFT_OUT = 3e-7  # of the expected power; derived: under the noise of any range, and within single precision
 BLOCK = 48  # fields that are added at a time; chosen
@@ -69,10 +68,8 @@ class Basis:
 
 
 def _mesh(problem: Problem, wavelength: float) -> Mesh:
-    faces, inside = (
-        box_mesh(problem.box, wavelength, problem.surrounded),
-        filled_mesh(problem.box, wavelength),
-    )
+    faces = box_mesh(problem.box, wavelength, problem.surrounded)
+    inside = filled_mesh(problem.box, wavelength)
     dipoles, *waves = inside.patches
     some = np.random.default_rng(0).permutation(dipoles.points)[:INSIDE_POINTS]
     slender = sum(map(len, waves)) <= len(faces)

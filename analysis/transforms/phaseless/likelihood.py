@@ -72,10 +72,8 @@ class Estimate:
         before = self.field
         for _ in range(STEPS):
             change = self._solved(self._gathered(self.samples - self.field) / self.noise - self._unknowns)
-            cost, trials = (
-                self._cost(self._unknowns),
-                (self._unknowns + change / 2**i for i in range(HALVINGS)),
-            )
+            cost = self._cost(self._unknowns)
+            trials = (self._unknowns + change / 2**i for i in range(HALVINGS))
             self._unknowns = next((trial for trial in trials if self._cost(trial) < cost), self._unknowns)
             self.field = self._radiated(self._unknowns)
         return float(np.sqrt(np.mean(abs(aligned(self.field, before) - before) ** 2) / self.noise))
