@@ -96,7 +96,8 @@ class Positioner(Device):
         self._allowed, self._linked = driver.simulated, False
         self.request = ""  # what a paused scan asks the user to do, such as to turn the probe
         self.hand: float | None = 0.0  # the angle of a probe that is turned by hand; None if it is in doubt
-        self.flight_clock, self.halts = FlightClock(), 0  # and how often `stop` has been called
+        self.flight_clock = FlightClock()
+        self.halts = 0  # how often `stop` has been called
         self._settle: float | None = None
         self._link = threading.RLock()
         self._moves: list[Move] = []
@@ -479,6 +480,10 @@ class Positioner(Device):
         """Whether two postures agree as well as two arrivals at one goal can."""
         return bool((abs(joints - other) < 2 * self.machine.arrived).all())
 
+    def _rests_at(self, state: MachineState, posture: Real) -> bool:
+        there = self._same(state.joints, posture) or self._same(self._nominal(state.joints), posture)
+        return there and not state.moving
+
     def _failure(self, words: str) -> InstrumentError:
         return InstrumentError(f"the {self.machine.noun} {words}")
 
@@ -575,8 +580,7 @@ class Positioner(Device):
             end = self._calibrated(goal)
             with self._link:
                 state, began = self._usable_state(), clock.now()
-                in_place = self._same(state.joints, start) or self._same(self._nominal(state.joints), start)
-                if state.moving or not in_place:
+                if not self._rests_at(state, start):
                     raise self._failure("was moved by something else: stop that, then resume the scan")
                 self._note(track, state)
                 self._setpoint, self._left_at = next(iter(self.machine.pose(goal))), None
@@ -599,6 +603,11 @@ class Positioner(Device):
                 self._await_rest()
             elif clock.modelled:
                 clock.model(track, began)
+        except Exception:
+            # Before the speed is put back, which can take long. `_run` halts again, and reports a failure.
+            with suppress(InstrumentError):
+                self._call(self.driver.halt)
+            raise
         finally:
             with suppress(InstrumentError):  # or it would hide the fault that ended the leg
                 self._call(self.driver.end_flight)
@@ -634,9 +643,7 @@ class Positioner(Device):
         self._taut_at = None
         for begin, joints in pairwise([start, *via, end]):
             with self._link:
-                state = self._usable_state()
-                in_place = self._same(state.joints, begin) or self._same(self._nominal(state.joints), begin)
-                if (state.moving or not in_place) and not move.halted.is_set():
+                if not self._rests_at(self._usable_state(), begin) and not move.halted.is_set():
                     return False
                 self._start(move, self.driver.start_move, joints)
             self._await_arrival(joints, move)

@@ -184,6 +184,19 @@ def test_a_pause_in_real_time_halts_the_arm_on_its_leg(bench):
     assert_whole(lab)
 
 
+def test_a_fault_in_a_leg_halts_the_arm_before_its_speed_is_put_back(bench):
+    lab = bench()
+    driver, calls = lab.robot.driver, []
+    state = driver.state
+    driver.start_flight, driver.halt, driver.end_flight = (
+        lambda *_, name=name: calls.append(name) for name in ("start", "halt", "end")
+    )
+    driver.state = lambda: replace(state(), fault="it is in a protective stop" * bool(calls))
+    with pytest.raises(InstrumentError, match="protective stop"):
+        lab.RE(planar_scan(lab.vna, lab.robot, **STRIP))
+    assert calls[:3] == ["start", "halt", "end"]
+
+
 @pytest.mark.parametrize(("sweeps", "kept"), [(30, 2 * ROW), (85, POSES)])
 def test_a_fault_loses_only_its_leg_and_the_scan_resumes(bench, sweeps, kept):
     lab = bench(simulation=DELAY)
