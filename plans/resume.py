@@ -8,6 +8,7 @@ from bluesky.protocols import Readable
 from bluesky.utils import MsgGenerator, plan
 
 from nearfar.analysis import AUT, Pose, Poses, read_probe
+from nearfar.analysis.core.arrays import Index
 from nearfar.analysis.core.errors import InputError, issue_warning
 from nearfar.analysis.stream.documents import Document, ScanBuilder, setup_of
 from nearfar.devices import VNA, Positioner, Sweep
@@ -105,7 +106,16 @@ def resume_scan(
             told = first.get("plan_args", {}).get("quantity") == "magnitude"  # then any receiver will do
             if not told and (earlier.scan([0]).quantity == "magnitude") != vna.driver.magnitude_only:
                 raise InputError(f"only one of this receiver and that of {name} measures the phase")
-        rows = grid.due(np.flatnonzero(waiting))
+        rows = _next_batch(grid, np.flatnonzero(waiting), robot)
         checked = check_rows(vna, robot, grid, rows, returns, skip, checks=checks, fly=fly)
         md = {**own, **(md or {}), "resumes": first["uid"]}
         return (yield from visit(sampler, checked, earlier, md, inherited))
+
+
+def _next_batch(grid: Grid, waiting: Index, robot: Positioner) -> Index:
+    """The rows to begin with. A scan leaves out those of its reserve that it cannot reach, and so does its rest."""
+    in_reserve = ~np.isin(waiting, grid.due(np.arange(len(grid.poses))))
+    wanted = ~in_reserve
+    if in_reserve.any():
+        wanted[in_reserve] = robot.reaches(grid.poses[waiting[in_reserve]])
+    return grid.due(waiting[wanted] if wanted.any() else waiting)

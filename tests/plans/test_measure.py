@@ -3,16 +3,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nearfar.analysis import AUT, InputError, InstrumentError, transform
+from nearfar.analysis import AUT, InputError, InstrumentError, Poses, transform
 from nearfar.analysis.core.units import C0
 from nearfar.analysis.evaluation.sufficiency import ErrorEstimate, Outcome
 from nearfar.analysis.geometry.shape import Geometry
 from nearfar.devices import sim
 from nearfar.plans import (
+    Grid,
     cylindrical_grid,
     measure,
     measure_grid,
     planar_grid,
+    pose_scan,
     preflight,
     resume_scan,
     spherical_grid,
@@ -96,6 +98,18 @@ def test_the_first_batch_meets_the_request(bench, error_db):
     assert foreseen["duration_s"] == times[foreseen["surface"]] == min(times.values())
     with pytest.raises(InputError, match="complete"):
         lab.RE(resume_scan(lab.vna, lab.robot, list(lab.documents)))
+
+
+def test_a_pose_of_the_reserve_that_is_out_of_bounds_does_not_prevent_resuming(bench):
+    lab = bench(**SMALL)
+    heights = [0.05, -0.001, 0.06, 0.07]  # the second is inside the AUT
+    pairs = (Poses.of((0, 0, z), along) for z in heights for along in ((1, 0, 0), (0, 1, 0)))
+    grid = Grid(Poses.join(*pairs), "measure", {"batches": [1, 2, 4], "cone": CONE, "error": -40})
+    lab.break_after(3)
+    with pytest.raises(InstrumentError):
+        lab.RE(pose_scan(lab.vna, lab.robot, grid))
+    lab.RE(resume_scan(lab.vna, lab.robot, list(lab.documents)))
+    assert sorted(one["data"]["pose_index"] for one in lab.builder().events("primary")) == [0, 1, 4, 5, 6, 7]
 
 
 def test_it_resumes_goes_on_and_stops_at_the_noise(bench):
