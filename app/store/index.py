@@ -93,14 +93,14 @@ class Index:
                 for result in read_results(self._runs / run.uid for run in runs):
                     for uid in result.runs:
                         results[uid].append(result)
-                wanted = [run for run in reversed(runs) if not background or run.status != "running"]
-                stale = [run for run in wanted if not self._is_current(run, results[run.uid])]
                 for uid in self._gone(runs):
                     catalog = self._connect()
                     self._enter(uid, None)
                     catalog.remove(uid)
                     self._ledger["runs"].pop(uid)
                     self._save()
+                wanted = [run for run in reversed(runs) if not background or run.status != "running"]
+                stale = [run for run in wanted if not self._is_current(run, results[run.uid])]
                 if stale:
                     catalog = self._connect()  # which may empty the ledger
                     stale = [run for run in wanted if not self._is_current(run, results[run.uid])]

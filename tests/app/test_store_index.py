@@ -227,6 +227,17 @@ def test_a_moved_broken_or_deleted_index_is_rebuilt(tmp_path):
             assert np.sum(list(store.db[-1].table()["trace"])) == 12
 
 
+def test_a_broken_index_is_filled_again_when_only_a_deleted_run_is_news(tmp_path):
+    with Store(tmp_path) as store:
+        kept, gone = (engine(store)(count([Signal(name="level", value=1.0)]))[0] for _ in range(2))
+        store.flush()
+    shutil.rmtree(tmp_path / "runs" / gone)
+    (tmp_path / "index" / "tables.sqlite").write_bytes(b"rubbish" * 99)
+    with Store(tmp_path) as store:
+        store.flush()
+    assert list(json.loads((tmp_path / "index" / "ledger.json").read_text())["runs"]) == [kept]
+
+
 def test_sync_rebuilds_a_damaged_index_that_opens_without_error(tmp_path, monkeypatch):
     add, shown = catalog.Catalog.add, []
     monkeypatch.setattr(catalog.Catalog, "add", lambda *a: shown.append(describe(under_way())) or add(*a))
