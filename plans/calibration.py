@@ -182,10 +182,8 @@ class CalibrationRun:
         boresight, here = self.robot.aut.axes[:, 2], self.robot.locate()
         if position is None:
             distances = [max(NEAREST, far * self.wavelength) for far in DISTANCES]
-            distances += [
-                here.position[0] @ boresight,
-                float(np.linalg.norm(here.position)),
-            ]  # if its build fixes one
+            # Last the present distance, in case the machine's build fixes it.
+            distances += [here.position[0] @ boresight, float(np.linalg.norm(here.position))]
             places = np.outer(distances, boresight)
         elif np.shape(position) != (3,) or not np.isfinite(position).all():
             raise InputError(f"a position is x, y and z, not {position}", setting="position")

@@ -284,10 +284,8 @@ def check_rows(
     findings.extend(machine_findings(route, returns, skip))
     findings.extend(_route_findings(route, grid.poses.position[rows], skip))
     if route.lines:
-        stepped, duration = (
-            duration,
-            flown_duration(route, sweep, robot, returns.traces if returns else 0),
-        )
+        stepped = duration
+        duration = flown_duration(route, sweep, robot, returns.traces if returns else 0)
         found = flight_findings(route, sweep, robot.settle, duration, stepped)
         whole = len(rows) == len(grid.poses)  # the rest of a flown scan is flown, whatever that gains
         findings.extend(each for each in found if whole or each.level != "warning")

@@ -38,9 +38,8 @@ CONE_STEP_DEG = 5  # by which a cone shrinks to what the machine reaches
 # A fit is worst at the scan's edge, so the patch goes on beyond the cone. Tuned on a horn, a monopulse array and a
 # dish. Each is an angle, and the share of the AUT's radiating depth. A machine short of reach takes a later one.
 MARGINS = (math.radians(7), 1.0), (math.radians(3), 1.0), (math.radians(3), 0.0)
-WITH_MARGIN = (
-    1.95  # the least positions for each mode of a curved patch, its margin included; tuned on the dish
-)
+# The least positions for each mode of a curved patch, its margin included; tuned on the dish.
+WITH_MARGIN = 1.95
 ROD = 3.0  # chosen: a box that is so many times deeper than its aperture's diagonal is no horn
 # From the AUT to the probe, in the longest wavelengths, in order of preference. Three is the usual least, for
 # evanescent fields and reflections from the probe, and the nearest surface is the quickest. The rest are chosen.
@@ -122,7 +121,7 @@ def measure_grid(
     Returns
     -------
     Grid
-        The planned poses and then those in reserve, in the range frame. Its findings give the other surfaces.
+        The planned poses and then those in reserve, in the range frame. Its `warnings` give the other surfaces.
 
     Examples
     --------

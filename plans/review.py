@@ -23,10 +23,8 @@ from nearfar.plans.grids.spheres import least_far_field
 
 REACTIVE_FACTOR = 0.62  # the usual bound on the reactive near field, 0.62 sqrt(D^3 / lambda)
 BEST_DISTANCE = 3, 10  # wavelengths to a plane; cited: the usual practice
-CLOSEST = (
-    1,
-    2,
-)  # wavelengths; chosen: the least distance is the reactive near field's bound, kept within these
+# Wavelengths; chosen: the least distance is the reactive near field's bound, kept within these.
+CLOSEST = (1, 2)
 LATTICE_FILL = 0.5  # chosen: places that fill more of their rows and columns than this are an even grid
 COARSE_PHASE = np.radians(15)  # chosen: smooth errors of this size leave a pattern error of about -30 dB
 TINY = 1 / 30  # wavelengths; chosen: an aperture under this was probably given in the wrong unit

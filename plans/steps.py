@@ -104,10 +104,8 @@ class Sampler:
             raise InputError(f"per_step must be a plan of (detectors, step, pos_cache), not {per_step!r}")
         self.vna, self.robot, self.index = vna, robot, Signal(name="pose_index", value=0)
         self.detectors = [one for one in separate_devices([robot, vna, *detectors]) if one is not robot]
-        self.flyer, self.timing_flyer = (
-            LegFlyer(vna, robot, stream),
-            LegFlyer(vna, robot, TIMING, indexed=False),
-        )
+        self.flyer = LegFlyer(vna, robot, stream)
+        self.timing_flyer = LegFlyer(vna, robot, TIMING, indexed=False)
         self._stream, self.samples, self.timed = stream, ScanBuilder(), Timed(name=TIMED)
         self._per_step = per_step or (one_nd_step if len(self.detectors) > 1 else None)
         self._pos_cache: dict[Any, Any] = defaultdict(lambda: None)

@@ -1,4 +1,4 @@
-"""Setting a lab up: `nearfar check`, `align` and `move`."""
+"""Setting a lab up: `nearfar check`, `align`, `move` and `home-axes`."""
 
 import os
 import sys

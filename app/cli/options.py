@@ -37,7 +37,7 @@ AutSize = Annotated[str | None, option(metavar="W,H,D", help="The box that holds
 AutTilt = Annotated[str | None, option(metavar="THETA,PHI", help="The AUT's boresight, in degrees.")]
 ProbeName = Annotated[
     str | None,
-    option(metavar="NAME|FILE", help="ideal, wr28, waveguide:W,H, dipole:LENGTH, or a pattern file."),
+    option(metavar="NAME|FILE", help="ideal, wr28, waveguide:W,H, wire:LENGTH, or a pattern file."),
 ]
 FIGURE_ENDINGS = (".png", ".pdf", ".svg")
 Plot = Annotated[Path | None, option(metavar="FILE", help="Write the figure, as PNG, PDF or SVG.")]

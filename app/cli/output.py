@@ -25,14 +25,8 @@ if TYPE_CHECKING:
 
 # Where a flag is not named as its keyword is.
 FLAG_NAMES = {"frequencies": "freq", "frequency": "freq", "frequency_unit": "freq-unit"}
-MESSAGES = (
-    "warnings",
-    "findings",
-    "questions",
-    "reason",
-    "refusal",
-    "basis",
-)  # the keys in JSON that hold sentences
+# The keys in JSON that hold sentences.
+MESSAGES = ("warnings", "findings", "questions", "reason", "refusal", "basis")
 # Heading and format of each figure of merit. One that no frequency has is left out.
 COLUMNS = {
     "freq_ghz": ("freq\nGHz", "g"),

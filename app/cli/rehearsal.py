@@ -24,9 +24,8 @@ from nearfar.runtime.simulation import build_simulation
 BOARDS = {"grbl": GrblEmulator, "marlin": MarlinEmulator}
 DRIVERS = (*BOARDS, "epics")
 LETTERS = "XYZABC"
-RAMP = (
-    0.01  # seconds; chosen: the emulated axes reach their speed at once, and estimates of time must know that
-)
+# Seconds; chosen: the emulated axes reach their speed at once, and estimates of time must know that.
+RAMP = 0.01
 
 
 class EmulatedAxes:

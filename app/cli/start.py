@@ -103,9 +103,8 @@ def shell(
         from nearfar.analysis.plots.display import has_windows
         from nearfar.runtime.assembly import build_devices
 
-        build_devices(
-            nearfar.load_config()
-        )  # a bad file gets one message here, and no traceback at the prompt
+        # A bad file gets one message here, and no traceback at the prompt.
+        build_devices(nearfar.load_config())
     settings = Config()
     settings.InteractiveShellApp.exec_files = [
         str(f) for f in sorted((profile_folder() / "startup").glob("*.py"))

@@ -231,7 +231,7 @@ class SimulationSection(Section):
     rebound_db: Annotated[OrNone, Field(lt=0)]
     ringing_mm: NotNegative
     ringing_s: Positive
-    clock_delay_ms: float
+    clock_delay_ms: Number
     clock_jitter_ms: NotNegative
     real_time: bool
     seed: Annotated[int, Field(ge=0)]

@@ -43,10 +43,8 @@ def build_devices(
         robot.flight_clock = ModelledClock(simulation)
     own, cable = config.positioner.position_accuracy_mm, config.vna.cable_phase_deg
     accuracy = config.robot.position_accuracy_mm if own is None else own
-    robot.position_accuracy, robot.cable_phase = (
-        accuracy and accuracy * MM,
-        cable and float(np.radians(cable)),
-    )
+    robot.position_accuracy = accuracy and accuracy * MM
+    robot.cable_phase = cable and float(np.radians(cable))
     receiver = build_receiver(config.vna, SimulatedVNA(simulation, robot.locate, lambda: robot.probe))
     return robot, receiver, simulation
 

@@ -63,9 +63,8 @@ class Range:
             history=lambda start: scan_documents(self.store, start["resumes"], start["uid"])
         )
         self.live.listen(self._keep)
-        self._homing: list[
-            Any
-        ] = []  # the controllers that are being homed, which no move of the robot's covers
+        # The controllers that are being homed, which no move of the robot's covers.
+        self._homing: list[Any] = []
         self._plot = None
         if plots:
             from nearfar.analysis.plots import LivePlot

@@ -19,11 +19,8 @@ def _do_without_sparse() -> None:
     """
     if find_spec("sparse"):
         return
-    for name in (
-        "dask.array",
-        "dask.dataframe",
-        "ragged",
-    ):  # first, as they would take the placeholder for real
+    # These come first, as they would take the placeholder for real.
+    for name in ("dask.array", "dask.dataframe", "ragged"):
         import_module(name)
     sys.modules["sparse"] = placeholder = ModuleType("sparse")
     vars(placeholder)["COO"] = object

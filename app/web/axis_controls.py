@@ -20,9 +20,8 @@ class AxisControls:
 
     def __init__(self, station: Station, pendant: Pendant, clear_cell: ClearCellDialog) -> None:
         self._station, self._pendant, self._clear_cell = station, pendant, clear_cell
-        self.home: ui.button | None = (
-            None  # it needs no reading of the axes, which gives none before the homing
-        )
+        # Not among the movers: those need a reading of the axes, and there is none before the homing.
+        self.home: ui.button | None = None
         axes = station.lab.robot.machine.axes
         self._axes = [joint for joint in axes if not joint.by_hand]
         self._by_hand = len(self._axes) < len(axes)

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 from nearfar.analysis.core.declaration import Setting, typed_numbers
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.probes import named_probe
-from nearfar.analysis.core.units import GHZ
+from nearfar.analysis.core.units import GHZ, NS
 from nearfar.plans.kinds import TO_SI
 
 Read = TypeVar("Read")
-UNITS = {**TO_SI, "GHz": GHZ, "ns": 1e-9}
+UNITS = {**TO_SI, "GHz": GHZ, "ns": NS}
 ANY_COUNT = tuple(range(1, 1000))
 LONGEST_TEXT = 2000
 DECIMAL_COMMA = re.compile(r"(?<![\d.,])(\d+),(\d+)(?![\d.]|,\S)")  # 100,5, but not 32,22,43 or 1.5,2

@@ -112,10 +112,8 @@ class Library:
                 files=tuple(path.name for path in paths),
             )
             shutil.copytree(paths[0].parent, self._kept(entry))
-        earlier, self.uploads = (
-            self.uploads,
-            [entry, *(e for e in self.uploads if e != replacing)][:KEPT_UPLOADS],
-        )
+        earlier = self.uploads
+        self.uploads = [entry, *(e for e in earlier if e != replacing)][:KEPT_UPLOADS]
         for gone in set(earlier) - set(self.uploads):
             shutil.rmtree(self._kept(gone), ignore_errors=True)
         return entry

@@ -33,10 +33,8 @@ class RobotView:
         self._station, self._pendant, self._clear_cell = station, pendant, clear_cell
         self._changed, machine = Changes(), station.lab.robot.machine
         self._steps, self._target, self._mark = Form(), Form(), Form()
-        axes, self._has_arm = (
-            AxisControls(station, pendant, clear_cell),
-            station.lab.config.positioner.has_arm,
-        )
+        self._has_arm = station.lab.config.positioner.has_arm
+        axes = AxisControls(station, pendant, clear_cell)
         self._axes, self._movers = axes, axes.movers
         with box("view", "grid-template-columns: 420px 1fr 330px"):
             with box("stack scroll"):

@@ -101,9 +101,8 @@ def upload_button(text: str, receive: Callable[..., Any], multiple: bool = False
         on_multi_upload=arrived,
         on_rejected=refused,
     ).style("display: none")
-    opener = (
-        f"() => getElement({picker.id}).$refs.qRef.pickFiles()"  # in the browser, which wants a real click
-    )
+    # This runs in the browser, which wants a real click.
+    opener = f"() => getElement({picker.id}).$refs.qRef.pickFiles()"
     return button(text, lambda: None, "upload").on("click", js_handler=opener)
 
 

@@ -18,10 +18,8 @@ from nearfar.devices.motion.joint import Joint
 # All chosen, in mm or degrees: what holds for an axis when neither its settings nor its motor say.
 TRAVEL = {"linear": 10_000, "rotary": 360}  # either way from zero
 SPEED = {"linear": 20, "rotary": 10}  # per second
-TOLERANCE = {
-    "linear": 0.1,
-    "rotary": 0.25,
-}  # over half the step of a stepper motor on a belt or a direct drive
+# Over half the step of a stepper motor on a belt or a direct drive.
+TOLERANCE = {"linear": 0.1, "rotary": 0.25}
 ANSWER_TIME = 10.0  # seconds for a motor to connect or to answer; chosen
 
 

@@ -164,10 +164,8 @@ class RollOverAzimuth(ChainPositioner):
         settle: float = 0.0,
         name: str = "robot",
     ) -> None:
-        motors, layout = (
-            {"theta": theta, "phi": phi, POLARISATION: polarisation},
-            LAYOUTS["roll-over-azimuth"],
-        )
+        motors = {"theta": theta, "phi": phi, POLARISATION: polarisation}
+        layout = LAYOUTS["roll-over-azimuth"]
         super().__init__(
             layout, motors, _length("radius", radius), _bare(aut, settle), name=name, probe=probe
         )

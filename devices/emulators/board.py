@@ -45,11 +45,8 @@ class BoardEmulator(ABC):
     """
 
     def __init__(self, home: dict[str, float], real_time: bool = True, resets_on_open: bool = False) -> None:
-        self.home, self.real_time, self.resets_on_open = (
-            dict.fromkeys("XYZ", 0.0) | home,
-            real_time,
-            resets_on_open,
-        )
+        self.home = dict.fromkeys("XYZ", 0.0) | home
+        self.real_time, self.resets_on_open = real_time, resets_on_open
         self.switches: dict[str, tuple[float, float]] = {}
         self.overrides: list[str] = []
         self._true = dict(self.home)

@@ -41,9 +41,8 @@ class EpicsEmulator:
         return not all(fields.done_moving_to_value.value for fields in self._fields.values())
 
     def __enter__(self) -> Self:
-        self._beacons = socket.socket(
-            type=socket.SOCK_DGRAM
-        )  # which takes them, so that they go nowhere else
+        # This socket takes the beacons, so that they go nowhere else.
+        self._beacons = socket.socket(type=socket.SOCK_DGRAM)
         self._beacons.bind((LOOPBACK, 0))
         os.environ.update(
             EPICS_CAS_INTF_ADDR_LIST=LOOPBACK,

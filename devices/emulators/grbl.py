@@ -9,16 +9,8 @@ BRAKING_TIME = 0.05  # seconds; chosen
 HOMING_SPEED = 100.0  # units a second; chosen
 OFFSET_EVERY = 10  # reports; cited from config.h
 # Grbl's error numbers.
-NO_LETTER, BAD_STATEMENT, DISABLED, NOT_IDLE, LOCKED, BAD_JOG, UNSUPPORTED, NO_FEED = (
-    1,
-    3,
-    5,
-    8,
-    9,
-    16,
-    20,
-    22,
-)
+NO_LETTER, BAD_STATEMENT, DISABLED, NOT_IDLE = 1, 3, 5, 8
+LOCKED, BAD_JOG, UNSUPPORTED, NO_FEED = 9, 16, 20, 22
 
 
 class GrblEmulator(BoardEmulator):

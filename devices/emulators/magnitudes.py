@@ -131,9 +131,8 @@ class XSeries(ToneInstrument):
 
     def _data(self, _: int, name: str) -> str:
         choice(name, "TRACE1")
-        levels = db10(self._trace) + (
-            46.99 if self.state["unit"] == "DBMV" else 0
-        )  # 1 mW in 50 ohms is 224 mV
+        # 1 mW in 50 ohms is 224 mV.
+        levels = db10(self._trace) + (46.99 if self.state["unit"] == "DBMV" else 0)
         self.traces_read += 1
         self.complete() if self.state["continuous"] else self.wait()  # just too late for this reply
         return ",".join(f"{level:+.6E}" for level in levels)

@@ -11,9 +11,8 @@ from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.units import MM, in_mm
 
 WORST_MISS = 0.002  # metres: an alignment that misses a mark by more is not written; chosen
-NARROWEST = (
-    0.002  # metres: points that keep closer than this to a line leave the turn about it unknown; chosen
-)
+# Metres: points that keep closer than this to a line leave the turn about it unknown; chosen.
+NARROWEST = 0.002
 
 
 def touch(mark: Real, tip: ArrayLike, base: Real, room: Real) -> Real:

@@ -9,9 +9,8 @@ from nearfar.analysis.core.arrays import Index, Real
 from nearfar.devices.motion.ordering import move_time
 from nearfar.devices.motion.planner import CheckedPath
 
-HORIZON = (
-    0.35  # seconds for which a reading foretells the motion; chosen, over three reports of a slow controller
-)
+# Seconds for which a reading foretells the motion; chosen, over three reports of a slow controller.
+HORIZON = 0.35
 # Chosen: the least and the most seconds between the readings that are kept. In the first, 1 m/s^2 bends by 0.03 mm.
 INTERVALS = 0.015, 0.1
 BEGUN = 1e-4  # chosen: the share of a leg after which the machine is under way, and not just trembling

@@ -11,9 +11,8 @@ from nearfar.analysis.core.frames import dot
 from nearfar.analysis.core.units import MM
 
 DEGREE = np.pi / 180
-ROUNDING = (
-    1e-6  # metres or radians; chosen: a value so near a limit, or a direction so near an axis, is on it
-)
+# Metres or radians; chosen: a value so near a limit, or a direction so near an axis, is on it.
+ROUNDING = 1e-6
 HAND_ANGLES = np.radians([0, 45, 90])  # chosen: the two polarisations, and the diagonal of a one-port scan
 POLARISATION = "polarisation"  # the name of the axis that turns the probe about its own line of sight
 

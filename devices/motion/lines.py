@@ -193,8 +193,8 @@ class LineFinder:
         return float(self._machine.travel_time(exits, entries).sum()) + flying + stopping
 
 
-def checked(planner: Planner, lines: list[PoseLine], joints: Real) -> list[PoseLine]:
-    """The lines, with each leg that is not clear broken at every pose. `joints` are the poses' own postures."""
+def broken_where_blocked(planner: Planner, lines: list[PoseLine], joints: Real) -> list[PoseLine]:
+    """The lines, with a corner at every pose of one that has a blocked leg. `joints` are the poses' own postures."""
     ends = [line.joints[line.corners] for line in lines]
     clear = planner.collisions.clear(
         np.vstack([end[:-1] for end in ends]), np.vstack([end[1:] for end in ends])

@@ -10,7 +10,7 @@ from nearfar.analysis.core.arrays import Index, Mask, Real
 from nearfar.analysis.core.poses import Pose, Poses
 from nearfar.analysis.core.units import in_mm
 from nearfar.devices.motion.flight import Leg
-from nearfar.devices.motion.lines import LineFinder, checked, legs_of
+from nearfar.devices.motion.lines import LineFinder, broken_where_blocked, legs_of
 from nearfar.devices.motion.machine import Machine
 from nearfar.devices.motion.planner import NO_PATH, CheckedPath, Planner, UnsafeMove
 
@@ -56,7 +56,7 @@ class Route:
     lines: dict[int, list[Leg]] = field(default_factory=dict)
 
     def legs(self) -> Iterator[tuple[int, CheckedPath]]:
-        """Each stop, with the path to it from the one before."""
+        """Each stop, with the path to it from the one before. The `Leg`s of a flight come from `flown`."""
         for i, stop in enumerate(self.stops.tolist()):
             yield stop, self.detours.get(i) or CheckedPath(self.machine, self.joints[i : i + 2])
 
@@ -110,16 +110,11 @@ def plan_route(
         if period is None or not len(rows):
             order = np.append(order, rows[machine.order(joints[rows], here)])
         else:
-            for line in checked(
-                planner, LineFinder(planner, joints[rows], period).quickest(here), joints[rows]
-            ):
+            lines = LineFinder(planner, joints[rows], period).quickest(here)
+            for line in broken_where_blocked(planner, lines, joints[rows]):
                 own = rows[line.rows]
-                order, line_of[own], joints[own], corner[own] = (
-                    np.append(order, own),
-                    own[0],
-                    line.joints,
-                    line.corners,
-                )
+                order = np.append(order, own)
+                line_of[own], joints[own], corner[own] = own[0], line.joints, line.corners
         here = joints[order[-1]] if len(order) else start
     if returns and not causes[RETURN]:
         order = np.append(np.insert(order, np.arange(0, len(order), returns.every), RETURN), RETURN)

@@ -159,9 +159,8 @@ class GcodeController:
         except Exception as fault:
             failure = fault
         with self._book:
-            orders = (
-                list(self._orders) if failure else orders
-            )  # what waits was planned on this move's success
+            # What waits was planned on this move's success.
+            orders = list(self._orders) if failure else orders
             self._orders = self._orders[len(orders) :]
         for order in orders:
             if failure:

@@ -109,9 +109,8 @@ class Grbl(Firmware):
             # Grbl ignores a cancel until the jog has begun, which it has by the time of the "ok".
             self._ask(f"$J=G21 G90 {'G53 ' if self.switches else ''}{words(goal)} F{feed:.3f}")
         except LinkLost:
-            self.link.write(
-                SOFT_RESET
-            )  # if a hold came first, the jog is unread and would run on its release
+            # If a hold came first, the jog is unread and would run on its release.
+            self.link.write(SOFT_RESET)
             raise
         self._follow(seconds, halted, report)
 

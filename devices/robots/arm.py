@@ -12,19 +12,12 @@ from nearfar.devices.motion.machine import Configuration, Machine
 from nearfar.devices.robots.kinematics import CONFIGURATIONS, wrap
 from nearfar.devices.robots.models import ArmModel
 
-SWING_WEIGHTS = (
-    4,
-    4,
-    4,
-    1,
-    1,
-    1,
-)  # chosen: the first three joints move far more arm and cable than the wrist
+# Chosen: the first three joints move far more arm and cable than the wrist.
+SWING_WEIGHTS = (4, 4, 4, 1, 1, 1)
 ARRIVED = 3e-4  # radians; chosen: 0.4 mm at the reach of a UR10e, and well over its encoders' noise
 WIDEST_JOG = np.radians(45)  # of any joint; chosen, well under a change of configuration
-APART = (
-    0.02  # metres; chosen: parts of the wrist that come closer than this with it half bent touch by design
-)
+# Metres; chosen: parts of the wrist that come closer than this with it half bent touch by design.
+APART = 0.02
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,8 @@ import numpy as np
 from nearfar.analysis.core.arrays import Real
 from nearfar.analysis.core.errors import InputError
 
-EXACT = (
-    1e-7  # metres and radians: how closely a solution must return its pose; chosen, under any arm's accuracy
-)
+# Metres and radians: how closely a solution must return its pose; chosen, under any arm's accuracy.
+EXACT = 1e-7
 # How far a table may depart from the closed form's, for Newton's steps to make up; chosen, over any calibration.
 MAX_TWIST, MAX_WRIST_OFFSET = 0.02, 5e-3  # radians, metres
 # The signs of shoulder, elbow and wrist. One of them is an arm configuration.

@@ -12,10 +12,8 @@ from nearfar.devices.robots.kinematics import Kinematics
 
 UR_TOLERANCE = 0.005  # metres: factory calibrations put real arms up to 4.7 mm from the nominal table
 # Chosen, in metres: the smooth error of an uncalibrated arm over a scan of a few hundred millimetres.
-TYPICAL_ACCURACY, ANY_ARM = (
-    {"meca500": 0.1 * MM, "ur3e": 0.2 * MM, "ur5e": 0.3 * MM, "ur10e": 0.3 * MM},
-    0.5 * MM,
-)
+TYPICAL_ACCURACY = {"meca500": 0.1 * MM, "ur3e": 0.2 * MM, "ur5e": 0.3 * MM, "ur10e": 0.3 * MM}
+ANY_ARM = 0.5 * MM
 LINKS = ("base", "shoulder", "upper arm", "forearm", "first wrist link", "second wrist link")
 
 

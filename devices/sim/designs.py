@@ -148,7 +148,6 @@ def _feed(spacing: float) -> Antenna:
 
 
 def _induced(feed: Antenna, reflector: Antenna, area: Real, frequency: float) -> Complex:
-    dual = Currents(
-        frequency, feed.position, feed.magnetic / ETA**2, -feed.electric
-    )  # whose E is the feed's H
+    # The dual's E is the feed's H.
+    dual = Currents(frequency, feed.position, feed.magnetic / ETA**2, -feed.electric)
     return dot(2 * np.cross(area, dual.field(reflector.position)), reflector.electric)

@@ -98,9 +98,8 @@ class JointMove:
         """Slowing evenly to rest from now: along the same line, unless an `end` is given."""
         here = self.joints
         end = here + self.velocity * seconds / 2 if end is None else end
-        return JointMove(
-            2 * here - end, end, 2 * seconds, seconds, time.monotonic() - seconds
-        )  # its second half
+        # It is the second half of a move that has just reached its top speed.
+        return JointMove(2 * here - end, end, 2 * seconds, seconds, time.monotonic() - seconds)
 
 
 class SimulatedArm(RobotDriver):

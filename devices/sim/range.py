@@ -114,9 +114,8 @@ class SimulatedRange:
     clock: float = field(default=0.0, init=False)  # modelled seconds
     arrival: MoveEnd | None = field(default=None, init=False)  # a simulated positioner's last move
     settle: Callable[[], float] | None = field(default=None, init=False)  # gives its present wait after one
-    flight: Callable[[Real], Poses] | None = field(
-        default=None, init=False
-    )  # a flown leg's poses by the time
+    # While a leg is flown: gives its poses at any modelled times.
+    flight: Callable[[Real], Poses] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         self._random = np.random.default_rng(self.seed)

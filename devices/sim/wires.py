@@ -61,9 +61,8 @@ class WireCurrents:
         self._nodes, node = np.unique(
             wires.ends.reshape(-1, 3).round(JOINED) + 0.0, axis=0, return_inverse=True
         )
-        self._touches = (
-            node.reshape(-1, 2) == np.arange(len(self._nodes))[:, None, None]
-        )  # node, segment, end
+        # Indexed by node, segment and end.
+        self._touches = node.reshape(-1, 2) == np.arange(len(self._nodes))[:, None, None]
 
     def __call__(self, frequency: float) -> Complex:
         if frequency not in self._solved:

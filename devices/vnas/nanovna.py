@@ -17,14 +17,12 @@ from nearfar.devices.vnas.scikit_rf import ScikitRFDriver
 VARIANT = "2"  # what its firmware reports
 RECORD = 32  # bytes of one point, in that firmware
 RATIOS, FRONT_PANEL = 0, 2  # its data modes
-TOP_FREQUENCY = (
-    6.3e9  # Hz; chosen, as the LiteVNA's. The firmware takes any frequency, and none can be read back
-)
+# Hz; chosen, as the LiteVNA's. The firmware takes any frequency, and none can be read back.
+TOP_FREQUENCY = 6.3e9
 MOST_POINTS = 1024  # chosen, as the V2's; more would be left out without a word
 POINT_TIME = 0.05  # seconds; chosen, some times what a point takes
-QUIET = (
-    100  # ms without a byte, after which an earlier link's points have all come; chosen, as two such points
-)
+# Milliseconds without a byte, after which an earlier link's points have all come; chosen, as two such points.
+QUIET = 100
 
 
 class NanoVNA(ScikitRFDriver):
@@ -77,9 +75,8 @@ class NanoVNA(ScikitRFDriver):
         analyser.write(OP.READFIFO, REG_ADDR.VALS_FIFO, 1, 1)
         analyser.read_bytes(RECORD)
         s11, s21 = (network.s.ravel() for network in analyser.get_s11_s21())
-        if missing := int(
-            ((s11 == 0) & (s21 == 0)).sum()
-        ):  # scikit-rf leaves a point that never came at zero
+        # scikit-rf leaves a point that never came at zero.
+        if missing := int(((s11 == 0) & (s21 == 0)).sum()):
             raise LinkError(f"{missing} of its {len(s11)} points never came")
         return s11 if self._actual.parameter == "S11" else s21
 
