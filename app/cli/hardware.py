@@ -1,6 +1,5 @@
 """Setting a lab up: `nearfar check`, `align`, `move` and `home-axes`."""
 
-import os
 import sys
 from contextlib import suppress
 from dataclasses import asdict
@@ -51,17 +50,16 @@ def align(
     as_json: Json = False,
 ) -> None:
     """Find the robot's base from three or more points that you touch with the probe's tip, or the axes' zeros."""
-    from nearfar.config.loading import write_changed
+    from nearfar.config.loading import file_to_write, write_changed
     from nearfar.devices.motion import alignment
 
-    if write and not os.environ.get("NEARFAR_CONFIG"):
-        raise InputError("--write needs a range.toml: set NEARFAR_CONFIG or pass --config")
+    file = file_to_write() if write else None
     if at is not None or not nearfar.load_config().positioner.has_arm:
         if points:
             raise InputError(
                 "--points places the base of an arm, and --at the zeros of axes: give the one that applies"
             )
-        _align_axes(at, write, as_json)
+        _align_axes(at, file, as_json)
         return
     rows = find_table(points, TOUCH_COLUMNS).read(TOUCH_COLUMNS) * MM if points else _touch_points()
     base, misses = alignment.align(rows[:, 3:], rows[:, :3])
@@ -76,12 +74,12 @@ def align(
         if write:
             raise InputError(f"nothing was written, because {cause}")
         warn(cause)
-    if write:
-        write_changed(Path(os.environ["NEARFAR_CONFIG"]).expanduser(), frames=frames)
-        say(f"Wrote the base frame to {os.environ['NEARFAR_CONFIG']}")
+    if file:
+        write_changed(file, frames=frames)
+        say(f"Wrote the base frame to {file}")
 
 
-def _align_axes(at: str | None, write: bool, as_json: bool) -> None:
+def _align_axes(at: str | None, file: Path | None, as_json: bool) -> None:
     from nearfar.config.loading import write_changed
     from nearfar.runtime.axes import new_zeros
 
@@ -95,9 +93,9 @@ def _align_axes(at: str | None, write: bool, as_json: bool) -> None:
         print_json({"axes": axes})
     else:
         print("\n".join(f"[axes.{name}]\nzero = {keys['zero']}" for name, keys in axes.items()))
-    if write:
-        write_changed(Path(os.environ["NEARFAR_CONFIG"]).expanduser(), axes=axes)
-        say(f"Wrote the zeros to {os.environ['NEARFAR_CONFIG']}")
+    if file:
+        write_changed(file, axes=axes)
+        say(f"Wrote the zeros to {file}")
 
 
 def _axis_values(flag: str, text: str, robot: "Positioner") -> dict[str, float]:

@@ -10,7 +10,7 @@ from nearfar.runtime.motors import gcode_controllers, homing_question
 from nearfar.web.fields import Field, choice
 from nearfar.web.pendant import Pendant
 from nearfar.web.station import Station
-from nearfar.web.widgets import ClearCellDialog, Form, box, button
+from nearfar.web.widgets import ClearCellDialog, Form, box, button, dialog
 
 MINUS = "\N{MINUS SIGN}"
 
@@ -61,16 +61,15 @@ class AxisControls:
             return
 
         async def home() -> None:
-            if await dialog:
+            if await question:
                 await self._clear_cell.then(self._station.home)
 
-        # Seamless, because a backdrop would cover Stop.
-        with ui.dialog().props("seamless") as dialog, ui.card().classes("w-96"):
+        with dialog(384) as question:
             for controller in controllers:
                 ui.label(homing_question(controller)).classes("warning prose")
             with box("line self-end"):
-                button("Cancel", lambda: dialog.submit(False))
-                button("Yes, home them", lambda: dialog.submit(True), main=True)
+                button("Cancel", lambda: question.submit(False))
+                button("Yes, home them", lambda: question.submit(True), main=True)
         self.home = button("Home the axes", home, "home")
 
     def build_zeros(self) -> None:

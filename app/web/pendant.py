@@ -1,6 +1,5 @@
 """Moving the probe by hand, and aligning the base with the range. Metres and radians, range frame."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from nearfar.analysis.core.arrays import Real
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.poses import Poses
-from nearfar.config.loading import write_changed
+from nearfar.config.loading import file_to_write, write_changed
 from nearfar.devices.motion import alignment
 from nearfar.devices.motion.driver import MachineState
 from nearfar.devices.motion.planner import CheckedPath
@@ -80,7 +79,7 @@ class Pendant:
     def write(self) -> Path:
         """Put the fit into the range.toml in use. It holds from the next start."""
         frames, misses = self.fit()
-        path = _config_path()
+        path = file_to_write()
         if cause := alignment.poor_fit(misses):
             raise InputError(f"nothing was written, because {cause}")
         write_changed(path, frames=frames)
@@ -91,16 +90,10 @@ class Pendant:
         self._require_rest()
         if not values:
             raise InputError("type the true value of at least one axis")
-        write_changed(path := _config_path(), axes=new_zeros(self._robot, values))
+        write_changed(path := file_to_write(), axes=new_zeros(self._robot, values))
         return path
 
     def _require_rest(self) -> MachineState:
         if (state := self._station.state) is None or state.moving or self._station.phase != "idle":
             raise InputError(f"the {self._robot.machine.noun} must be connected and at rest")
         return state
-
-
-def _config_path() -> Path:
-    if not (name := os.environ.get("NEARFAR_CONFIG")):
-        raise InputError("there is no range.toml to write to: start with --config")
-    return Path(name).expanduser()

@@ -8,7 +8,7 @@ from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.formats.scans.options import DECLARED, typed_options
 from nearfar.web.fields import BadFields, declared_field, read_declared
 from nearfar.web.library import Entry, Files, Library
-from nearfar.web.widgets import Form, Notes, box, button
+from nearfar.web.widgets import Form, Notes, box, button, dialog
 
 READING = [declared_field(name, setting, "from the file") for name, setting in DECLARED.items()]
 
@@ -20,8 +20,7 @@ class ReadingDialog:
         self._library, self._read = library, read
         self._files: Files = {}
         self._earlier: Entry | None = None
-        # Seamless, since a backdrop would cover the stop button.
-        with ui.dialog().props("seamless") as self._dialog, ui.card().style("width: 720px; max-width: 90vw"):
+        with dialog(720) as self._dialog:
             self._title, self._question, self._form = ui.label().classes("text-lg"), Notes(), Form()
             with box("w-full"):
                 self._form.add(READING, 4)

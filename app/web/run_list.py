@@ -15,7 +15,7 @@ from nearfar.web import widgets
 from nearfar.web.library import Entry, Library
 from nearfar.web.reading import ReadingDialog
 from nearfar.web.station import Station
-from nearfar.web.widgets import Changes, ClearCellDialog, box, button, panel
+from nearfar.web.widgets import Changes, ClearCellDialog, box, button, dialog, panel
 
 MAX_LISTED = 60
 FRESH = 10.0  # seconds between looks for what another process has stored
@@ -27,8 +27,7 @@ class NotesDialog:
 
     def __init__(self, library: Library, saved: Callable[[], None]) -> None:
         self._library, self._saved = library, saved
-        # Seamless, since a backdrop would cover the stop button.
-        with ui.dialog().props("seamless") as self._dialog, ui.card().style("width: 520px; max-width: 90vw"):
+        with dialog(520) as self._dialog:
             self._title, self._earlier = ui.label().classes("text-lg"), box("w-full")
             self._note, self._author, self._tags = (
                 ui.input(label).props("dense outlined").classes("w-full")

@@ -29,6 +29,13 @@ def panel(title: str = "", classes: str = "") -> Iterator[ui.element]:
         yield line
 
 
+@contextmanager
+def dialog(width: int) -> Iterator[ui.dialog]:
+    """A card so many pixels wide. It is seamless, because a backdrop would cover Stop."""
+    with ui.dialog().props("seamless") as made, ui.card().style(f"width: {width}px; max-width: 90vw"):
+        yield made
+
+
 def box(classes: str, style: str = "") -> ui.element:
     return ui.element().classes(classes).style(style)
 
@@ -234,8 +241,7 @@ class ClearCellDialog:
 
     def __init__(self, station: Station) -> None:
         self._station = station
-        # Seamless, because a backdrop would cover Stop.
-        with ui.dialog().props("seamless") as self._dialog, ui.card().classes("w-96"):
+        with dialog(384) as self._dialog:
             ui.label(f"The real {station.lab.robot.machine.noun} is about to move").classes("text-lg warning")
             ui.label("Is the cell clear of people, and of anything that range.toml does not describe?")
             with box("line self-end"):
