@@ -17,7 +17,7 @@ from nearfar.plans.checks import preflight
 from nearfar.plans.fitting import fixed_keywords, in_own_basis, kinds_made
 from nearfar.plans.grids import Grid
 from nearfar.plans.grids.grid import check_angle
-from nearfar.plans.grids.minimal import SampledPatch
+from nearfar.plans.grids.minimal_patches import SampledPatch
 from nearfar.plans.grids.patches import RAYS, CapShape, CylinderShape, PlaneShape, Shape
 from nearfar.plans.grids.spheres import cut_grid
 from nearfar.plans.kinds import Parameter, scan_kind

@@ -12,7 +12,6 @@ from nearfar.analysis.core.arrays import Index
 from nearfar.analysis.core.errors import InputError, issue_warning
 from nearfar.analysis.stream.documents import Document, ScanBuilder, setup_of
 from nearfar.devices import VNA, Positioner, Sweep
-from nearfar.plans.checking import checks_missing
 from nearfar.plans.checks import check_rows
 from nearfar.plans.flying import timing_missing
 from nearfar.plans.grids import Grid, Returns
@@ -20,6 +19,7 @@ from nearfar.plans.metadata import Metadata, engine_metadata
 from nearfar.plans.scans import visit
 from nearfar.plans.steps import PerStep, Sampler
 from nearfar.plans.stubs import holding
+from nearfar.plans.taking_checks import checks_missing
 
 ENGINE_KEYS = ("uid", "time", "scan_id", "versions", "plan_type", "num_points", "num_intervals", "nearfar")
 

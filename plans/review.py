@@ -17,7 +17,7 @@ from nearfar.analysis.transforms.equivalence import STEP_SLACK
 from nearfar.devices import VNA, Sweep
 from nearfar.devices.motion.cell import Cell
 from nearfar.devices.motion.planner import TOUCHING
-from nearfar.plans.grids.minimal import SampledPatch
+from nearfar.plans.grids.minimal_patches import SampledPatch
 from nearfar.plans.grids.patches import PlaneShape, hull
 from nearfar.plans.grids.spheres import least_far_field
 

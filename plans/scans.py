@@ -13,7 +13,6 @@ from nearfar.analysis import Pose, Poses
 from nearfar.analysis.stream.documents import ScanBuilder
 from nearfar.devices import VNA, Positioner
 from nearfar.plans.adaptive import converge
-from nearfar.plans.checking import take_checks
 from nearfar.plans.checks import Preflight, preflight
 from nearfar.plans.fitting import fixed_keywords
 from nearfar.plans.grids import Grid
@@ -22,6 +21,7 @@ from nearfar.plans.metadata import Metadata
 from nearfar.plans.reach import within_reach
 from nearfar.plans.steps import PerStep, Sampler
 from nearfar.plans.stubs import follow, holding, in_run, park
+from nearfar.plans.taking_checks import take_checks
 
 Geometry = ParamSpec("Geometry")
 

@@ -14,7 +14,7 @@ from nearfar.analysis.geometry.degree import Margin, wave_degree
 from nearfar.analysis.geometry.quadrature import ProbeBasis, by_count, by_step, count_by_step
 from nearfar.plans.grids import Grid
 from nearfar.plans.grids.grid import ROUNDING, TILT, Numbers, check_angle, check_count, checked_tilt, lengths
-from nearfar.plans.grids.sparse import minimal_count, minimal_directions, progressive_directions
+from nearfar.plans.grids.minimal_caps import minimal_count, minimal_directions, progressive_directions
 from nearfar.plans.kinds import Parameter, scan_kind
 
 GridKind: TypeAlias = Literal["equiangular", "fibonacci", "gauss-legendre", "minimal"]

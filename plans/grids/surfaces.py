@@ -11,7 +11,7 @@ from nearfar.analysis.core.frames import Tilt, X, Y, Z, direction, tilt_matrix
 from nearfar.analysis.core.units import C0, in_mm
 from nearfar.plans.grids import Grid
 from nearfar.plans.grids.grid import ROUNDING, TILT, Numbers, check_angle, check_count, checked_tilt, lengths
-from nearfar.plans.grids.minimal import SampledPatch
+from nearfar.plans.grids.minimal_patches import SampledPatch
 from nearfar.plans.grids.patches import CylinderShape, PlaneShape, Shape, rectangle
 from nearfar.plans.kinds import Parameter, scan_kind
 

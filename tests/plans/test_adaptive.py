@@ -8,7 +8,7 @@ from nearfar.analysis import AUT, InputError, InstrumentError, Scan, transform
 from nearfar.analysis.core.frames import direction
 from nearfar.analysis.pattern.error_model import complex_normal
 from nearfar.plans import Tolerance, adaptive_scan, resume_scan, spherical_grid
-from nearfar.plans.grids.sparse import progressive_directions
+from nearfar.plans.grids.minimal_caps import progressive_directions
 
 RANGE = {"vna": {"points": 1}, "aut": {"size_mm": [32, 22, 5]}}
 

@@ -19,7 +19,7 @@ from nearfar.plans import (
     resume_scan,
     spherical_grid,
 )
-from nearfar.plans.grids.minimal import SampledPatch
+from nearfar.plans.grids.minimal_patches import SampledPatch
 from nearfar.plans.grids.patches import CapShape, CylinderShape, PlaneShape
 from nearfar.plans.kinds import KINDS
 from nearfar.plans.scans import make_grid
