@@ -167,12 +167,6 @@ def cli(capsys, monkeypatch):
     return run
 
 
-@pytest.fixture
-def no_index(monkeypatch):
-    """Leaves databroker out, which takes seconds to open. The journals are written as ever."""
-    monkeypatch.setattr("nearfar.store.index.Index.catch_up", lambda *args, **kwargs: [])
-
-
 @pytest.fixture(scope="session")
 def reference(tmp_path_factory):
     """Scans from independent solvers: a folder of them, and a pattern's error against their far fields."""

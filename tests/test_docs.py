@@ -44,7 +44,6 @@ def stored(tmp_path_factory, reference):
     (folder / "range.toml").write_text(RANGE.format(13))
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("NEARFAR_DATA", str(folder / "data"))
-        patch.setattr("nearfar.store.index.Index.catch_up", lambda *args, **kwargs: [])
         with nearfar.open_range(folder / "range.toml") as lab:
             lab.live.settings = {"frequencies": 30e9}
             lab.RE(planar_scan(lab.vna, lab.robot, size=0.054, distance=0.025), aut_name="horn")
@@ -58,9 +57,7 @@ def stored(tmp_path_factory, reference):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
-def test_examples(page, stored, cli, tmp_path, monkeypatch, request):
-    if page.stem != "storage":
-        request.getfixturevalue("no_index")
+def test_examples(page, stored, cli, tmp_path, monkeypatch):
     shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
     monkeypatch.setenv("NEARFAR_CONFIG", str(tmp_path / "small.toml"))
     monkeypatch.chdir(tmp_path)

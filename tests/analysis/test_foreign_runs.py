@@ -66,7 +66,7 @@ def test_two_runs_are_joined_live_and_afterwards_in_a_stock_engine():
         read_documents(runs[0])
 
 
-def test_a_mapped_run_is_stored_and_exported_as_any_other(cli, tmp_path, no_index):
+def test_a_mapped_run_is_stored_and_exported_as_any_other(cli, tmp_path):
     b = Bench()
     with nearfar.open_range() as lab:
         lab.live.settings = {"method": "equivalence"}

@@ -54,7 +54,7 @@ def quick_to_close(monkeypatch):
 
 
 @pytest.fixture
-def rig(driver, kind, tmp_path, monkeypatch, no_index):
+def rig(driver, kind, tmp_path, monkeypatch):
     """The emulators, with NEARFAR_CONFIG naming them. The analyser measures where the probe truly is."""
     keys, postures = MACHINES[kind]
     (path := tmp_path / "range.toml").write_text(f"{RANGE}kind = '{kind}'\n{keys}")
@@ -180,7 +180,7 @@ def test_a_scan_that_is_killed_in_mid_move_stops_and_resumes(rig, driver, cli, t
         assert_whole_and_true(lab, rig.poses)
 
 
-def test_emulate_serves_the_axes_of_a_range(cli, tmp_path, monkeypatch, no_index):
+def test_emulate_serves_the_axes_of_a_range(cli, tmp_path, monkeypatch):
     assert "needs a range with axes" in cli("emulate --axes grbl -o", tmp_path / "e.toml").err
     (path := tmp_path / "range.toml").write_text(f"{RANGE}kind = 'roll-over-azimuth'")
     monkeypatch.setenv("NEARFAR_CONFIG", str(path))

@@ -32,7 +32,7 @@ TURNTABLE = {
 
 
 @pytest.fixture(autouse=True)
-def brief(monkeypatch, no_index):
+def brief(monkeypatch):
     """Fewer traces, which only guard against outliers."""
     for name, value in {"TRACES": 1, "ARRIVALS": 1, "RINGING_WATCH": 1.5, "PASSES": 3}.items():
         monkeypatch.setattr(f"nearfar.plans.calibration.{name}", value)

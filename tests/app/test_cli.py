@@ -155,7 +155,6 @@ def test_ctrl_c_says_how_to_go_on():
     assert "Traceback" not in said
 
 
-@pytest.mark.usefixtures("no_index")
 def test_demo(cli, tmp_path, monkeypatch):
     (tmp_path / "real.toml").write_text("[vna]\ndriver = 'visa'\naddress = 'TCPIP::127.0.0.1::1::SOCKET'")
     monkeypatch.setenv("NEARFAR_CONFIG", str(tmp_path / "real.toml"))
@@ -196,7 +195,6 @@ def test_the_measured_lens_horn(cli, public, tmp_path):
     assert len(list((tmp_path / "plots").glob("*.png"))) >= 5
 
 
-@pytest.mark.usefixtures("no_index")
 @pytest.mark.parametrize(
     "surface", ["cylindrical --radius 45 --length 60 --arc 50", "box --size 90 --distance 40 --bottom 25"]
 )
@@ -234,7 +232,6 @@ def test_an_unused_range_file_is_pointed_out_and_may_follow_the_command(cli, tmp
     assert ("ur5e" in done.out, done.err) == (True, "")
 
 
-@pytest.mark.usefixtures("no_index")
 def test_a_simulated_scan_is_not_resumed_on_another_antenna(cli):
     with nearfar.open_range(nearfar.load_config().changed(simulation={"beam_deg": [20, 0]})) as lab:
         lab.RE(pose_scan(lab.vna, lab.robot, [(0, 0, 0.1, 0, 1, 0, 0, 0, -1)]))

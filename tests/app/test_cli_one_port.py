@@ -47,7 +47,6 @@ def test_the_wire_is_part_of_the_tool(bench):
         robot.check_value((0, 0.03, -0.01))
 
 
-@pytest.mark.usefixtures("no_index")
 def test_from_the_command_line(cli, tmp_path):
     scan = (
         "scan one-port --size 44 --distance 20 --freq 15:18:21 --aut-size 32,22,5 --method equivalence --json"

@@ -55,7 +55,7 @@ def test_a_bad_ending_is_refused_before_the_file_is_read(command, cli, tmp_path)
     assert done.status == 2 and "must end in" in done.err
 
 
-def test_a_report_records_a_simulated_run_and_takes_another_as_its_reference(cli, no_index, tmp_path):
+def test_a_report_records_a_simulated_run_and_takes_another_as_its_reference(cli, tmp_path):
     for size in ("40", "44"):
         assert (
             cli("scan planar --distance 50 --step 4 --freq 30 --method equivalence --size", size).status == 0

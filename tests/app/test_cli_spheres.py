@@ -19,7 +19,6 @@ def test_a_whole_sphere_meets_the_table(cli):
     assert "table" in done.err
 
 
-@pytest.mark.usefixtures("no_index")
 def test_cuts_are_scanned_and_drawn(cli, tmp_path):
     assert "no directivity" in cli("scan cuts --freq 30 --radius 170 --step 10 --json").json["warnings"][0]
     assert cli("cuts last --plot", tmp_path / "cuts.png").status == 0

@@ -93,7 +93,6 @@ def test_a_server_that_goes_away_in_mid_scan_is_caught_up(cli, tmp_path, monkeyp
     assert not (tmp_path / "data" / "index").exists()
 
 
-@pytest.mark.usefixtures("no_index")
 def test_a_watcher_gets_the_same_far_field_through_the_proxy():
     inward, outward = free_port(), free_port()
     proxy = (

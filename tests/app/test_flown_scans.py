@@ -50,7 +50,7 @@ main(sys.argv[1:])
 
 
 @pytest.fixture
-def small_range(tmp_path, monkeypatch, no_index):
+def small_range(tmp_path, monkeypatch):
     (tmp_path / "range.toml").write_text(RANGE)
     monkeypatch.setenv("NEARFAR_CONFIG", str(tmp_path / "range.toml"))
 

@@ -59,7 +59,6 @@ def test_a_manual_move_is_checked(cli):
     assert "inside the AUT" in cli("move --to 0,0,-5").err
 
 
-@pytest.mark.usefixtures("no_index")
 def test_a_rehearsal_against_the_emulators(cli, tmp_path, monkeypatch, meca_toml):
     pytest.importorskip("mecademicpy")
     scan = "scan planar --size 20 --distance 30 --freq 30 --json"

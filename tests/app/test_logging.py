@@ -21,7 +21,6 @@ from nearfar.cli.prompt import attach
 from nearfar.plans import planar_scan
 from nearfar.runtime import engine
 
-pytestmark = pytest.mark.usefixtures("no_index")
 SMALL = {"vna": {"start_ghz": 30, "points": 1}, "aut": {"size_mm": [32, 22, 5]}}
 
 

@@ -9,7 +9,7 @@ from nearfar.plans import measure_grid, preflight
 from nearfar.web import scan_form
 
 
-def test_the_command_python_and_the_pages_first_form_agree(cli, no_index, tmp_path):
+def test_the_command_python_and_the_pages_first_form_agree(cli, tmp_path):
     said = cli("measure --cone 30 --error -45 --freq 20 --dry-run --json -o", tmp_path / "poses.csv").json
     assert (said["warnings"], said["cone_deg"], len(said["alternatives"])) == ([], 30, 3)
     sweep = {"start_ghz": 20, "stop_ghz": 20, "points": 1}

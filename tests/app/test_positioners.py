@@ -86,7 +86,7 @@ def test_init_writes_a_range_that_passes_its_check(cli, tmp_path, kind):
         assert drawn > set(keys["axes"])
 
 
-def test_the_command_line_moves_aligns_and_waits_for_the_turn(cli, tmp_path, monkeypatch, no_index):
+def test_the_command_line_moves_aligns_and_waits_for_the_turn(cli, tmp_path, monkeypatch):
     assert "choose one of arm, gantry" in cli("init --kind crane", tmp_path).err
     cli("init --kind roll-over-azimuth", tmp_path)
     monkeypatch.setenv("NEARFAR_CONFIG", str(tmp_path / "range.toml"))
@@ -116,7 +116,7 @@ def until(condition):
         time.sleep(0.005)
 
 
-def test_the_page_jogs_an_axis_and_waits_for_the_turn(no_index):
+def test_the_page_jogs_an_axis_and_waits_for_the_turn():
     with nearfar.open_range(configured("turntable")) as lab:
         station = Station(lab)
         try:

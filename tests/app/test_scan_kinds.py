@@ -28,7 +28,7 @@ def plan_of(kind):
 
 
 @every_kind
-def test_the_same_result_live_stored_and_exported(kind, cli, no_index, tmp_path):
+def test_the_same_result_live_stored_and_exported(kind, cli, tmp_path):
     live = cli("scan", kind.name, SMALL[kind.name], "--freq 10 --aut-size 32,22,5 --json").json
     assert cli("export last -o", tmp_path / "a.csv").status == 0
     stored, exported = (cli("transform --json", source).json for source in ("last", tmp_path / "a.csv"))
@@ -40,7 +40,7 @@ def test_the_same_result_live_stored_and_exported(kind, cli, no_index, tmp_path)
 
 
 @every_kind
-def test_the_same_defaults_in_python_on_the_command_line_and_on_the_page(kind, cli, no_index, monkeypatch):
+def test_the_same_defaults_in_python_on_the_command_line_and_on_the_page(kind, cli, monkeypatch):
     made = []
 
     class Made(Exception):

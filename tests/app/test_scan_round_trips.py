@@ -94,7 +94,7 @@ def test_a_run_holds_everything_and_shows_in_databroker(reference, tmp_path):
     assert np.array_equal(read_scan(tmp_path / "a.nc").probe.fields, scan.probe.fields)
 
 
-def test_from_a_labs_two_files_to_a_run(cli, reference, no_index, tmp_path):
+def test_from_a_labs_two_files_to_a_run(cli, reference, tmp_path):
     scan = reference.scan("horn_planar")
     files = [tmp_path / "first.txt", tmp_path / "second.txt"]
     for axis, path in enumerate(files):

@@ -14,13 +14,11 @@ from ophyd import Signal
 
 from nearfar.analysis.core.errors import InputError, NearfarWarning, StorageError
 from nearfar.store import Store, journal, logfile
-from nearfar.store.index import Index
 from nearfar.store.search import Query
 
 
 @pytest.fixture
-def store(tmp_path, monkeypatch):
-    monkeypatch.setattr(Index, "catch_up", lambda self, **options: [])
+def store(tmp_path):
     with Store(tmp_path / "data") as store:
         yield store
 

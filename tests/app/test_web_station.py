@@ -43,7 +43,7 @@ def rest(station, phase="idle"):
 
 
 @pytest.fixture
-def open_station(no_index):
+def open_station():
     made = []
 
     def make(**sections):

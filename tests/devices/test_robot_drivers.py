@@ -56,9 +56,7 @@ def cell(make, **robot):
 
 
 @pytest.fixture
-def stack(monkeypatch):
-    # Scans are read from the journal, and filling databroker's index would take most of each test's time.
-    monkeypatch.setattr("nearfar.store.index.Index.catch_up", lambda *_, **__: [])
+def stack():
     with ExitStack() as stack:
         yield stack
 

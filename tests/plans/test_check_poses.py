@@ -106,7 +106,7 @@ def test_the_checks_survive_a_failure_a_pause_and_an_outlier_at_the_reference(be
         lab.RE(resume_scan(lab.vna, lab.robot, list(lab.documents)))
 
 
-def test_the_checks_and_the_tip_are_stored_exported_and_imported(cli, tmp_path, no_index):
+def test_the_checks_and_the_tip_are_stored_exported_and_imported(cli, tmp_path):
     words = "scan planar --size 40 --distance 50 --step 20 --freq 30:31:2 --method equivalence --check-poses"
     assert cli(words, "--dry-run --json").json["check_poses"] == 12
     assert cli(words).status == cli("export last -o", tmp_path / "scan.csv").status == 0

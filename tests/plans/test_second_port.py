@@ -60,7 +60,7 @@ def test_half_the_poses_give_the_same_pattern(bench, error_db):
     assert error_db(*patterns, 30) < -100
 
 
-def test_live_stored_resumed_and_exported_agree(tmp_path, error_db, no_index):
+def test_live_stored_resumed_and_exported_agree(tmp_path, error_db):
     with nearfar.open_range(nearfar.load_config().changed(vna=DUAL, simulation=ANTENNA)) as lab:
         lab.live.settings = {"method": "equivalence"}
         measure, calls = lab.vna.driver.measure, iter(range(100))
