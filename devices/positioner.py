@@ -1,4 +1,4 @@
-"""A machine that carries the probe, as an ophyd device. The plans and the page use nothing beneath it."""
+"""A machine that carries the probe, as an ophyd device. The plans and the page know no kind of machine."""
 
 import logging
 import math
