@@ -178,7 +178,7 @@ def test_the_shell_scans_with_no_display(tmp_path, monkeypatch):
         "from databroker import Broker; print('rows', len(db[-1].table()), isinstance(db, Broker))\n"
     )
     done = subprocess.run([*NEARFAR, "shell"], input=lines, capture_output=True, text=True, check=True)
-    assert "RE(planar_scan(" in done.stdout
+    assert "RE(measure(" in done.stdout
     assert "early False" in done.stdout
     assert "rows 98 True" in done.stdout
     assert (tmp_path / "data" / "live.png").exists()
