@@ -61,7 +61,7 @@ def plot_aperture(
             axes.add_patch(Rectangle((-width / 2, -height / 2), width, height, fill=False, ec="w", ls="--"))
         if elements:
             x, y = np.meshgrid(elements.x / MM, elements.y / MM)
-            axes.plot(x.ravel(), y.ravel(), ".", color="k", markersize=2)
+            axes.plot(x.ravel(), y.ravel(), "o", mfc="k", mec="w", ms=3, mew=0.5)
             dead = elements.dead
             axes.plot(x[dead], y[dead], "o", mfc="none", mec=style.RED, ms=13, mew=1.8, label="Dead element")
     if elements and elements.dead.any() and panels[1].lines:

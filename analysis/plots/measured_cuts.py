@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from nearfar.analysis.core.errors import InputError
 from nearfar.analysis.core.frames import unit
 from nearfar.analysis.core.scan import Scan, nearest_frequency
-from nearfar.analysis.core.units import db20, in_ghz, in_mm
+from nearfar.analysis.core.units import MM, db20, in_ghz, in_mm
 from nearfar.analysis.geometry.cuts import cuts_of
 from nearfar.analysis.geometry.surface import ONE_POLARISATION, dual_vectors, merge_places
 from nearfar.analysis.pattern import polarisation
@@ -51,7 +51,7 @@ def plot_measured_cuts(scan: Scan, frequency: float | None = None, *, figure: Fi
     radius, far = np.linalg.norm(centres, axis=1).mean(), scan.aut.far_field_distance(scan.frequencies[0])
     notes = [*scan.warnings] if dual_polarised else [*scan.warnings, ONE_POLARISATION]
     if radius < far:
-        notes.append(f"the radius is under 2 D^2/lambda, {in_mm(far)}: this is not yet the far field")
+        notes.append(f"the radius is under 2D²/λ, {far / MM:.0f} mm: this is not yet the far field")
     title = f"Sampled cuts at {in_ghz(scan.frequencies)}, {in_mm(radius)} from the origin"
     figure = style.sheet(figure, (8.5, 6.8), title, scan.aut, notes)
     levels, phases = figure.subplots(2, sharex=True, height_ratios=(3, 2))
@@ -61,7 +61,9 @@ def plot_measured_cuts(scan: Scan, frequency: float | None = None, *, figure: Fi
         theta, at = np.degrees(cut.theta[first]), place[cut.rows[first]]
         name = f"φ = {round(np.degrees(cut.phi), 1) + 0.0:g}°"
         levels.plot(theta, db20(co[at] / scale), ".-", color=colour, lw=1.2, ms=4, label=f"Co-polar, {name}")
-        levels.plot(theta, db20(cross[at] / scale), "--", color=colour, lw=1, label=f"Cross-polar, {name}")
+        cross_db = db20(cross[at] / scale)
+        hidden = ", off the scale" if dual_polarised and cross_db.max() < -style.DEEP_RANGE_DB else ""
+        levels.plot(theta, cross_db, "--", color=colour, lw=1, label=f"Cross-polar, {name}{hidden}")
         phase = relative_phase(co[at] / scale, complex(co[top]), style.DEEP_RANGE_DB)
         phases.plot(*style.unjoined(theta, phase), ".-", color=colour, lw=1.2, ms=4)
     style.legend_above(levels, min(len(cuts), 4))

@@ -40,15 +40,16 @@ def plot_subtraction(scan: Scan, gate: Gate = AUTOMATIC, *, figure: Figure | Non
     axes, period = figure.subplots(), found.profile.period
     delay = found.centre - own + np.linspace(-0.1, 0.9, 1500) * min(period, 5 * found.span + 2 * own)
     curves = (
-        (replace(one, values=one.values + scan.background), style.GREY, "As recorded"),
+        (replace(one, values=one.values + scan.background), "0.7", "As recorded"),
         (one, style.ORANGE, "Less the empty S11"),
         (apply_gate(scan, found.gate)[row], style.BLUE, "And gated"),
     )
     levels = [Profile.of(trace).level(delay) for trace, _, _ in curves]
-    for level, (_, colour, text) in zip(levels, curves, strict=True):
-        axes.plot((delay + own) / NS, level, color=colour, linewidth=1.2, label=text)
+    # Each is narrower than the one beneath, which so shows where a step has changed nothing.
+    for level, (_, colour, text), width in zip(levels, curves, (3.8, 2.4, 1), strict=True):
+        axes.plot((delay + own) / NS, level, color=colour, linewidth=width, label=text)
     shape = response(found.matrix, (delay - found.centre) / period)[len(scan.frequencies) // 2]
-    axes.plot((delay + own) / NS, db20(shape), "--", color=style.GREEN, linewidth=1.2, label="Gate")
+    axes.plot((delay + own) / NS, db20(shape), "--", color=style.GREEN, linewidth=0.8, label="Gate")
     axes.set(xlim=(delay[[0, -1]] + own) / NS, ylim=(levels[1].max() - 60, 5))
     style.legend_above(axes, 4)
     style.label(axes, "Two-way delay (ns)", "|S11| (dB)", grid=True)

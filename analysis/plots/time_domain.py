@@ -41,9 +41,10 @@ def plot_time_domain(scan: Scan, gate: Gate = AUTOMATIC, *, figure: Figure | Non
     delay = min(found.centre, found.direct) - min(found.span, period / 2) + np.linspace(0, length, 1500)
     top = before.level(found.direct)
     shape = response(found.matrix, (delay - found.centre) / period)[len(scan.frequencies) // 2]
-    for profile, colour, name in ((before, style.ORANGE, "Before"), (Profile.of(gated), style.BLUE, "After")):
-        times.plot(delay / NS, profile.level(delay) - top, color=colour, linewidth=1.2, label=name)
-    times.plot(delay / NS, db20(shape), "--", color=style.GREEN, linewidth=1.2, label="Gate, in mid-band")
+    # The lower curve is wider, so that it shows where the gate has changed nothing.
+    times.plot(delay / NS, before.level(delay) - top, color=style.ORANGE, linewidth=2.4, label="Before")
+    times.plot(delay / NS, Profile.of(gated).level(delay) - top, color=style.BLUE, linewidth=1, label="After")
+    times.plot(delay / NS, db20(shape), "--", color=style.GREEN, linewidth=0.8, label="Gate, in mid-band")
     for echo in marked:
         place = (delay[0] + (found.direct + echo.delay - delay[0]) % period) / NS, echo.level_db
         text = f"+{echo.delay / NS:.2f} ns"

@@ -402,3 +402,10 @@ def test_a_notebook_gets_one_output_a_run(watched, monkeypatch):
         source.result = result(uid=uid)
         plot.refresh(force=True)
     assert sent == ["display", "update", "display"]
+
+
+def test_measured_cuts_say_where_a_cross_polar_curve_has_gone():
+    rays = direction(np.linspace(-1, 1, 9), 0)
+    scan = scan_of(Poses.of(rays, [np.cross(Y, rays), 0 * rays + Y], -rays))
+    co, cross = plots.plot_measured_cuts(scan).axes[0].get_legend_handles_labels()[1]
+    assert cross.endswith("off the scale") and "scale" not in co
