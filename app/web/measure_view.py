@@ -28,7 +28,7 @@ from nearfar.web.widgets import (
     sentence,
 )
 
-WAITING = "No samples yet"
+WAITING = "Nothing drawn yet"
 
 
 class MeasureView:
@@ -91,7 +91,10 @@ class MeasureView:
             doing.get(station.phase) or station.message or "Start one under Set up."
         )
         self._message.classes(replace="prose bad" if station.failed else "faint")
-        self._warnings.show(warning=station.warnings)
+        # The finished scan's own findings say whether `measure` met its error.
+        scan = result.scan if result and result.final else None
+        warnings = dict.fromkeys((*station.warnings, *(scan.warnings if scan else ())))
+        self._warnings.show(warning=warnings, good=scan.remarks if scan else ())
         self._count.text = f"{progress.done:,} / {progress.total:,}" if progress.total else "-"
         self._left.text = "-" if progress.remaining is None else clock(progress.remaining)
         self._directivity.text = f"{result.progress[-1][1]:.2f} dBi" if result and result.progress else "-"

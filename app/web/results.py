@@ -148,6 +148,8 @@ def show(
         f"valid {region_text(summary)}. {typeset(bounds_note(summary))}"
     ]
     samples = library.content(entry)
+    if isinstance(samples, Scan):
+        shown.notes[:0] = samples.remarks
     if isinstance(samples, Scan) and is_simulated(samples):
         shown.notes.insert(0, "These samples are simulated.")
     if isinstance(samples, Scan) and entry.reading is not None:

@@ -76,7 +76,7 @@ def cell_figure(
     drawn = space(
         data,
         ("x (mm)", "y (mm)", "z (mm)"),
-        (1.0, -1.7, 0.9),
+        (1.2, -2.0, 1.05),  # far enough for the labels to fit a panel that is taller than wide
         aspectmode="manual",
         aspectratio=shape,
         **ranges,
