@@ -93,7 +93,7 @@ class Contents:
             what = "its frequency" if count == 1 else f"the frequencies of its {count} far fields, in order"
             raise InputError(
                 f"{self.path} does not name {what}: give `frequencies=`. "
-                "A probe's pattern must name its own: convert it to .nc first"
+                "To use it as a probe's pattern, first convert it to .nc with that setting"
             )
         parts = [replace(part, frequency=f) for part, f in zip(self.parts, wanted.tolist(), strict=True)]
         return replace(self, parts=parts, warnings=found)
