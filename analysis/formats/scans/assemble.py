@@ -23,7 +23,7 @@ NOT_A_NUMBER = 1e30  # chosen, below the 9.91e37 that SCPI instruments write for
 
 
 @dataclass
-class _Channel:
+class _SheetChannel:
     """What one polarisation of the probe read, at some of a sheet's rows."""
 
     sheet: Sheet
@@ -76,7 +76,7 @@ def _frequencies(one: Values) -> Real:
     return np.broadcast_to(np.asarray(one.frequency, float), one.values.shape)
 
 
-def _channels(sheet: Sheet, options: ReadOptions, log: ReadLog) -> list[_Channel]:
+def _channels(sheet: Sheet, options: ReadOptions, log: ReadLog) -> list[_SheetChannel]:
     log.note("format", sheet.kind)
     tidy(sheet, log)
     places = places_of(sheet, options, log)
@@ -88,7 +88,7 @@ def _channels(sheet: Sheet, options: ReadOptions, log: ReadLog) -> list[_Channel
     if "listed" in places.tangents:
         if len(named) > 1:
             raise InputError(f"{sheet.path} has {listed([*named])} for each pose: keep one with `columns=`")
-        return [_Channel(sheet, places, name, "listed", every, sets) for name, sets in named.items()]
+        return [_SheetChannel(sheet, places, name, "listed", every, sets) for name, sets in named.items()]
     parts = {component(name): sets for name, sets in named.items()}
     if parts.keys() >= {"x", "y", "z"} and "phi" in places.tangents:
         named = {
@@ -102,19 +102,23 @@ def _channels(sheet: Sheet, options: ReadOptions, log: ReadLog) -> list[_Channel
         # The part along the look direction follows from the other two.
         named = {name: sets for name, sets in named.items() if component(name) in places.tangents}
     if len(named) > 1:
-        return [_Channel(sheet, places, name, component(name), every, sets) for name, sets in named.items()]
+        return [
+            _SheetChannel(sheet, places, name, component(name), every, sets) for name, sets in named.items()
+        ]
     ((name, sets),) = named.items()
     if found := sheet.find("pol"):
         labels = np.char.lower(found[1][places.kept].astype(str))
         kinds = [str(label) for label in np.unique(labels)]
         turns = _angles(kinds, found[0].unit)
         return [
-            _Channel(sheet, places, kind, component(kind) or turn, every[labels == kind], sets)
+            _SheetChannel(sheet, places, kind, component(kind) or turn, every[labels == kind], sets)
             for kind, turn in zip(kinds, turns, strict=True)
         ]
     if len(passes := _passes(places, sets[0])) > 1:
-        return [_Channel(sheet, places, f"pass {i + 1}", None, rows, sets) for i, rows in enumerate(passes)]
-    return [_Channel(sheet, places, name, component(name), every, sets)]
+        return [
+            _SheetChannel(sheet, places, f"pass {i + 1}", None, rows, sets) for i, rows in enumerate(passes)
+        ]
+    return [_SheetChannel(sheet, places, name, component(name), every, sets)]
 
 
 def _angles(labels: list[str], unit: str) -> list[Any]:
@@ -165,7 +169,7 @@ def tidy(sheet: Sheet, log: ReadLog) -> None:
         sheet.data, sheet.place = [data[good] for data in sheet.data], None
 
 
-def _polarise(channels: list[_Channel], options: ReadOptions, log: ReadLog) -> None:
+def _polarise(channels: list[_SheetChannel], options: ReadOptions, log: ReadLog) -> None:
     given = options.polarisation or ()
     labels = [" ".join(filter(None, [c.sheet.path.name, c.name])) for c in channels]
     if given and any(c.polarisation == "listed" for c in channels):
