@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nearfar.analysis import AUT, Currents, Pattern, Poses, Scan, transform
-from nearfar.analysis.core.frames import direction, spherical_basis
+from nearfar.analysis import AUT, Currents, Pattern, Scan, transform
 from nearfar.analysis.pattern.error_model import complex_normal
 from nearfar.analysis.transforms.sources.box import Box
 from nearfar.analysis.transforms.sources.coupling import coupling_matrix
@@ -30,13 +29,6 @@ ANTENNAS = {
 }
 
 
-def cap(degrees, count):
-    order = np.arange(count) + 0.5
-    theta, phi = np.arccos(1 - (1 - np.cos(np.radians(degrees))) * order / count), 2.4 * order
-    out = direction(theta, phi)
-    return Poses.join(*(Poses.of(0.06 * out, along, -out) for along in spherical_basis(theta, phi)))
-
-
 def measured(currents, poses, size=None, noise_db=-60, seed=0):
     values = (currents.field(poses.position) * poses.polarisation).sum(axis=1)
     values += (
@@ -51,7 +43,7 @@ def holds(pattern, currents):
 
 
 @pytest.mark.parametrize("name", ANTENNAS)
-def test_deep_small_and_circular_antennas(name, error_db):
+def test_deep_small_and_circular_antennas(cap, name, error_db):
     currents, size = ANTENNAS[name]
     pattern = transform(measured(currents, cap(140, 200), size))
     assert error_db(pattern, Pattern([currents]), 90) < -51
@@ -65,7 +57,7 @@ TOO_LOW = pytest.mark.xfail(
 
 
 @pytest.mark.parametrize("name", ["circular", "bent", pytest.param("end-fire", marks=TOO_LOW)])
-def test_the_stated_errors_hold_on_sparse_and_noisy_scans(name):
+def test_the_stated_errors_hold_on_sparse_and_noisy_scans(cap, name):
     towards, (currents, size), held = cap(180, 400).position[:400] / 0.06, ANTENNAS[name], []
     for seed in range(5):
         degrees, count, noise_db = np.random.default_rng(seed).integers([105, 40, -70], [140, 120, -40])
@@ -116,7 +108,7 @@ def test_an_end_fire_antenna_of_unknown_size_gets_a_deep_box():
 
 
 @pytest.mark.parametrize("count", [20, 150])  # fewer samples than unknowns, and more
-def test_held_out_errors_are_those_of_fits_without_each_sample(count):
+def test_held_out_errors_are_those_of_fits_without_each_sample(cap, count):
     scan, mesh = (
         measured(ANTENNAS["bent"][0], cap(100, count)),
         box_mesh(Box.of((0.005, 0.004, 0.005)), WAVELENGTH),

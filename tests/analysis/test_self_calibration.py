@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nearfar.analysis import AUT, Poses, Scan, transform
-from nearfar.analysis.core.frames import direction, spherical_basis
 from nearfar.analysis.pattern.error_model import complex_normal
 from nearfar.devices import sim
 from nearfar.plans import planar_grid
@@ -17,13 +16,6 @@ F, SIZE = 30e9, AUT((0.024, 0.018, 0.002))
 ANTENNA = sim.aperture(0.022, 0.016, F, (0.4, 1, 0))
 PLANE = planar_grid(SIZE, F, size=0.08, distance=0.03).poses
 CODES = {"leakage", "outliers", "tip-offset", "imbalance", "echo", "aut-box"}
-
-
-def cap(degrees, count):
-    order = np.arange(count) + 0.5
-    theta, phi = np.arccos(1 - (1 - np.cos(np.radians(degrees))) * order / count), 2.4 * order
-    out = direction(theta, phi)
-    return Poses.join(*(Poses.of(0.06 * out, along, -out) for along in spherical_basis(theta, phi)))
 
 
 def read(poses, frequencies=(F,), shift=0.0, antenna=ANTENNA):
@@ -60,8 +52,9 @@ def mended(error_db):
 
 
 @settings(max_examples=4)
-@given(st.sampled_from([PLANE, cap(75, 150)]), st.integers(0, 2**32))
-def test_a_clean_scan_has_no_findings(poses, seed):
+@given(flat=st.booleans(), seed=st.integers(0, 2**32))
+def test_a_clean_scan_has_no_findings(cap, flat, seed):
+    poses = PLANE if flat else cap(75, 150)
     assert not named(transform(scan_of(poses, read(poses), seed=seed)))
 
 
@@ -85,7 +78,7 @@ def test_outliers_are_listed(mended):
 
 
 @pytest.mark.parametrize("row", [0, 41, 45])
-def test_an_outlier_is_found_among_samples_that_barely_suffice(row):
+def test_an_outlier_is_found_among_samples_that_barely_suffice(cap, row):
     poses = cap(60, 36)
     values = read(poses)
     values[row] = 0
@@ -105,7 +98,7 @@ def test_the_tip_is_found_from_the_checks_and_not_without_them(mended):
     assert "tip-offset" not in named(transform(scan))
 
 
-def test_imbalance_is_fitted_only_where_the_bases_turn(mended):
+def test_imbalance_is_fitted_only_where_the_bases_turn(cap, mended):
     def unbalanced(poses, second):
         return scan_of(poses, read(poses) * np.where(second, 1.08 * np.exp(0.2j), 1)[:, None])
 
@@ -117,7 +110,7 @@ def test_imbalance_is_fitted_only_where_the_bases_turn(mended):
     assert not named(transform(unbalanced(PLANE, abs(PLANE.polarisation[:, 1]) > 0.5)))
 
 
-def test_an_echo_is_placed(mended):
+def test_an_echo_is_placed(cap, mended):
     poses, place = cap(85, 220), np.array([0.13, 0.03, 0.02])
     echo = read(poses, antenna=sim.dipole_array((1, 1), 0.005).shifted(place))
     values = read(poses)
@@ -136,7 +129,7 @@ def test_planes_that_were_measured_apart_are_joined(mended):
     assert found["surface-step"]["level_db"] == pytest.approx(-0.92, abs=0.05)
 
 
-def test_it_can_be_turned_off(error_db):
+def test_it_can_be_turned_off(cap, error_db):
     poses = cap(75, 60)
     scan = scan_of(poses, read(poses) * np.repeat([1, np.exp(0.1j)], 60)[:, None])
     on, off = (transform(scan, self_calibration=wanted) for wanted in (True, False))
@@ -146,7 +139,7 @@ def test_it_can_be_turned_off(error_db):
     )
 
 
-def test_a_whole_sphere_with_errors_goes_to_sources():
+def test_a_whole_sphere_with_errors_goes_to_sources(cap):
     poses = cap(180, 260)
     assert transform(scan_of(poses, read(poses))).method == "spherical"
     values = read(poses)
