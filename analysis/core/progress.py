@@ -90,11 +90,3 @@ def describe(tasks: Iterable[Task]) -> str:
     """Tasks in one line."""
     text = ": ".join(dict.fromkeys(map(str, tasks)))
     return text[:1].upper() + text[1:]
-
-
-def clock(seconds: float) -> str:
-    """A duration as people read it."""
-    minutes, rest = divmod(round(seconds), 60)
-    if minutes >= 60:
-        return f"{minutes // 60} h {minutes % 60:02} min"
-    return f"{minutes} min {rest:02} s" if minutes else f"{rest} s"

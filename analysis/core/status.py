@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any, TextIO
 
-from nearfar.analysis.core.progress import Task, clock, describe, under_way
+from nearfar.analysis.core.progress import Task, describe, under_way
+from nearfar.analysis.core.units import in_duration
 
 # All chosen. Times are in seconds.
 TICK = 0.2
@@ -146,7 +147,7 @@ def _is_terminal(stream: TextIO | None) -> bool:
 
 
 def _with_age(tasks: list[Task]) -> str:
-    return f"{describe(tasks)} ... {clock(time.monotonic() - tasks[0].began)}"
+    return f"{describe(tasks)} ... {in_duration(time.monotonic() - tasks[0].began)}"
 
 
 def _bar(tasks: list[Task]) -> str:

@@ -68,9 +68,11 @@ def in_ns(time: float) -> str:
 
 
 def in_duration(seconds: float) -> str:
-    """A time as text: '2 min 40 s' or '1 h 5 min'."""
+    """A time as text: '40 s', '2 min 40 s' or '1 h 05 min'."""
     minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min {rest} s"
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60:02} min"
+    return f"{minutes} min {rest:02} s" if minutes else f"{rest} s"
 
 
 def in_ghz(frequencies: ArrayLike) -> str:

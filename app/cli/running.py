@@ -16,7 +16,8 @@ import typer
 from bluesky.utils import RunEngineInterrupted
 
 from nearfar.analysis.core.errors import InputError, NearfarError
-from nearfar.analysis.core.progress import Task, clock, working
+from nearfar.analysis.core.progress import Task, working
+from nearfar.analysis.core.units import in_duration
 from nearfar.analysis.geometry.shape import Geometry
 from nearfar.analysis.stream.counter import RunCounter
 from nearfar.cli.output import print_json, print_summary, say, warn
@@ -44,7 +45,7 @@ class ProgressBar:
         if name == "stop":
             self.close()
             if (counter := self._counter).total:
-                taken = clock(doc["time"] - self.start["time"])
+                taken = in_duration(doc["time"] - self.start["time"])
                 say(f"Measured {counter.done:,}/{counter.total:,} points in {taken}")
         elif name == "start" or self._counter.done != before:
             self._advance()
@@ -61,7 +62,7 @@ class ProgressBar:
         progress = result.progress if result and result.uid == self.start["uid"] else ()
         notes = (
             counter.stage,
-            "" if counter.remaining is None else f"{clock(counter.remaining)} left",
+            "" if counter.remaining is None else f"{in_duration(counter.remaining)} left",
             f"{progress[-1][1]:.1f} dBi so far" if progress else "",
         )
         task.done, task.total, task.note = counter.done, counter.total, ", ".join(filter(None, notes))

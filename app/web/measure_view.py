@@ -6,8 +6,7 @@ from typing import Any
 from nicegui import run, ui
 
 from nearfar.analysis.core.poses import Poses
-from nearfar.analysis.core.progress import clock
-from nearfar.analysis.core.units import in_ghz
+from nearfar.analysis.core.units import in_duration, in_ghz
 from nearfar.analysis.pattern.summary import row_at
 from nearfar.analysis.plots.view import View
 from nearfar.analysis.stream.callbacks import LiveResult
@@ -96,7 +95,7 @@ class MeasureView:
         warnings = dict.fromkeys((*station.warnings, *(scan.warnings if scan else ())))
         self._warnings.show(warning=warnings, good=scan.remarks if scan else ())
         self._count.text = f"{progress.done:,} / {progress.total:,}" if progress.total else "-"
-        self._left.text = "-" if progress.remaining is None else clock(progress.remaining)
+        self._left.text = "-" if progress.remaining is None else in_duration(progress.remaining)
         self._directivity.text = f"{result.progress[-1][1]:.2f} dBi" if result and result.progress else "-"
         self._bar.value = round(progress.done / (progress.total or 1), 3)
         self._pause.set_enabled(station.phase in ("planning", "scanning"))

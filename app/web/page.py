@@ -9,7 +9,8 @@ from typing import Protocol
 from nicegui import ui
 
 from nearfar.analysis.core.pace import Pace
-from nearfar.analysis.core.progress import clock, describe, under_way
+from nearfar.analysis.core.progress import describe, under_way
+from nearfar.analysis.core.units import in_duration
 from nearfar.web import theme
 from nearfar.web.library import Library
 from nearfar.web.measure_view import MeasureView
@@ -130,7 +131,7 @@ class Header:
         self._phase.classes(replace=f"chip {tone}")
         if station.in_scan and (left := progress.remaining) is not None:
             share = 100 * progress.done // progress.total
-            self._status.text = f"Scan {progress.start['scan_id']}: {share} %, {clock(left)} left"
+            self._status.text = f"Scan {progress.start['scan_id']}: {share} %, {in_duration(left)} left"
         elif station.in_scan and progress.stage and not progress.ended:
             self._status.text = f"Scan {progress.start['scan_id']}: {progress.stage}"
         elif station.link_fault:

@@ -6,7 +6,7 @@ from typing import Any
 from nicegui import run, ui
 
 from nearfar.analysis.core.arrays import Real
-from nearfar.analysis.core.progress import clock
+from nearfar.analysis.core.units import in_duration
 from nearfar.config.review import review_config
 from nearfar.plans import Preflight
 from nearfar.web import scan_form, widgets
@@ -117,7 +117,7 @@ class SetupView:
         if isinstance(found, Preflight):
             self._checked, angle = found, found.findings.figures.get("valid_angle_deg")
             valid = "-" if angle is None else f"{angle:.0f}°"
-            texts = [f"{len(found.poses):,}", clock(found.duration), valid]
+            texts = [f"{len(found.poses):,}", in_duration(found.duration), valid]
             self._findings.show(bad=[found.refusal], warning=found.warnings, good=found.findings.lines)
         for label, text in zip(self._figures, texts, strict=True):
             label.text = text
