@@ -39,9 +39,8 @@ NOT_COVERED = (
 # From the rms over a few draws to a 95 % bound. Derived: Student's t for 12 draws is 2.2. The largest error of a
 # pattern varies less from draw to draw than one figure does; its factor is tuned in benchmarks/range_errors.py.
 COVERAGE, PATTERN_COVERAGE = 2.2, 2.0
-LIMIT_MARGIN = (
-    1.25  # on the pattern, of an error that is estimated and not drawn; tuned in benchmarks/intervals.py
-)
+# On the pattern, of an error that is estimated and not drawn; tuned in benchmarks/intervals.py.
+LIMIT_MARGIN = 1.25
 # On the directivity, of the wave from a truncated edge; tuned in benchmarks/uncertainty.py.
 EDGE_COVERAGE = 2.0
 # On one figure of the beam: of random draws, and of an error whose size is known but not its phase. Tuned there too.
@@ -269,7 +268,9 @@ def assess(
 
     def directivity(fields: np.ndarray) -> Real:
         levels = intensity(fields[..., counted, :])
-        return db10(levels.max(axis=-1) / (levels @ weights[counted]))
+        highest, total = levels.max(axis=-1), levels @ weights[counted]
+        # Without its rim, a scan of two rows has no field left. That counts as no beam at all.
+        return db10(np.divide(highest, total, out=np.full_like(highest, 1 / (4 * np.pi)), where=total > 0))
 
     # Any field's cross-polar part is its product with this, as the components are linear.
     crossed = np.stack([co_cross(0j * directions + unit, directions @ axes, co)[1] for unit in axes], axis=-1)
@@ -307,9 +308,8 @@ def assess(
         if cause == "truncation":
             unseen = np.mean(intensity(errors), axis=0) * weights * strongest**2 / power
             doubtful = float(unseen @ hidden)
-        if (
-            cause == "truncation" and model.unseen
-        ):  # in front but outside the valid region, `bias` holds only its mean
+        if cause == "truncation" and model.unseen:
+            # In front but outside the valid region, `bias` holds only its mean.
             under += db10(1 + (POWER_COVERAGE - 1) * unseen @ (~valid & ~hidden))
         if cause == "truncation" and model.unseen and bias < 0:  # unseen currents can only add power
             under, bias = under - (1 - EITHER_WAY) * bias, EITHER_WAY * bias

@@ -81,6 +81,16 @@ def test_a_level_in_the_noise_has_no_lower_end():
     assert interval_text(row, "cross_polar_db").startswith("under ")
 
 
+def test_a_scan_that_is_all_rim_has_a_wide_interval_and_no_nan():
+    x, y = np.meshgrid(np.arange(-3, 4) * 0.5, [-0.25, 0.25])
+    poses = Poses.of(np.stack([x, y, 0 * x + 3], axis=-1))
+    scan = Scan(poses, [C0], Currents(C0, [0, 0, 0], Y).field(poses.position) @ Y)
+    (row,) = transform(scan, "equivalence").summary()["frequencies"]
+    low, high = row["directivity_interval_dbi"]
+    assert low == pytest.approx(0) and row["directivity_dbi"] < high < np.inf
+    assert directivity_text(row).startswith("0.00 to ")
+
+
 def test_only_a_measured_pattern_has_a_band(measured):
     model = replace(measured, model=None)
     assert model.beam_interval() is None
