@@ -43,10 +43,8 @@ def orthonormal(columns: Complex, tolerance: float) -> Complex:
     """A basis that leaves no more than that power of any column."""
     factor, order = pivoted_cholesky(kernel(columns.conj().T), tolerance)
     rows, rank = len(columns), len(factor)
-    basis, square = (
-        np.array(columns[:, order[:rank]], complex, order="F"),
-        np.asfortranarray(factor[:, :rank]),
-    )
+    basis = np.array(columns[:, order[:rank]], complex, order="F")
+    square = np.asfortranarray(factor[:, :rank])
     _call("ztrsm", "R", "U", "N", "N", rows, rank, 1 + 0j, square, max(rank, 1), basis, rows)
     return basis
 

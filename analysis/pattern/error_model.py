@@ -143,10 +143,8 @@ class ErrorModel:
             level, phase = scan.drift_limit
             origins["drift"] = "stated", f"drift of {level:.3g} dB and {np.degrees(phase):.3g} degrees"
         if scan.position_accuracy is not None:
-            size, typical = (
-                f"{scan.position_accuracy / MM:.3g} mm",
-                any(f.code == ASSUMED for f in scan.remarks),
-            )
+            size = f"{scan.position_accuracy / MM:.3g} mm"
+            typical = any(f.code == ASSUMED for f in scan.remarks)
             origin = ("assumed", f"{size}, typical of the arm") if typical else ("stated", size)
             origins |= dict.fromkeys(("lateral", "axial"), origin)
         if scan.cable_phase is not None:
@@ -166,9 +164,8 @@ class ErrorModel:
         values, position = scan.values[:, 0], scan.poses.position
         if not scan.unseen_errors:
             return {}
-        shapes = smooth_shapes(random, position)[
-            : 2 * self.draws
-        ]  # unlike noise, they serve in one phase only
+        # Twice as many, since unlike noise they serve in one phase only.
+        shapes = smooth_shapes(random, position)[: 2 * self.draws]
 
         def turned(largest: Real | float) -> Deviations:
             # The phase that all samples share is no error of the pattern.

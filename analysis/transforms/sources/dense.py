@@ -123,10 +123,8 @@ class DenseFit(Posterior):
         affordable = abs(dual) ** 2 @ spread < QUIETING_COST * (1 + removed.sum(axis=1))
         enough = (abs(noise * dual) ** 2).sum(axis=1) <= power
         chosen = np.argmax(np.append((enough | ~affordable)[:-1], True))
-        weights, self.silent = (
-            modes @ dual[chosen],
-            (poses, float(np.sqrt(self.noise_power / noise[chosen, 0]))),
-        )
+        weights = modes @ dual[chosen]
+        self.silent = poses, float(np.sqrt(self.noise_power / noise[chosen, 0]))
         change = self.variance * (weights.conj() @ seen).conj() - self._spread(explained @ weights)
         self.unknowns = self.unknowns - self.mesh.correlated(change)
         self.residual = self.values - self.predict(self.unknowns)

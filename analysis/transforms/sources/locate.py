@@ -32,9 +32,8 @@ EDGE_DB = -20.0  # of the image, where the antenna is taken to end
 WAIST_SHARE = 0.9  # the waist is where this much of the power passes through the least area
 ALLOWANCE = 0.75  # round the image
 SLICED_POINTS, SLICED_SAMPLES = 3500, 400  # the most that the slices are judged with, for time
-SLICED_NOISE = (
-    3e-4  # the least share of noise that they are judged at: the weakest currents do not matter here
-)
+# The least share of noise that they are judged at: the weakest currents do not matter here.
+SLICED_NOISE = 3e-4
 TRIMMED = 0.002  # the share of the power that each end may lose
 KEPT = 0.35  # round the slices that carry current
 

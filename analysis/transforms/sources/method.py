@@ -9,7 +9,7 @@ import numpy as np
 from nearfar.analysis.core.arrays import Complex, Real
 from nearfar.analysis.core.currents import Currents
 from nearfar.analysis.core.errors import InputError
-from nearfar.analysis.core.findings import Finding
+from nearfar.analysis.core.findings import Finding, first_of_each_kind
 from nearfar.analysis.core.progress import counted, working
 from nearfar.analysis.core.scan import Scan, join_checks
 from nearfar.analysis.core.settings import Settings
@@ -34,9 +34,8 @@ from nearfar.analysis.transforms.sources.squares import Roots, fit_squares
 
 State = tuple[tuple[Term, ...], Prior | None]  # all that it takes to make a fit again
 LARGEST_APERTURE = 120  # wavelengths across; derived from memory
-PREDICTS_DB = (
-    -20.0
-)  # chosen: a fit that predicts held-out samples this well is checked, however few are spare
+# Chosen: a fit that predicts held-out samples this well is checked, however few are spare.
+PREDICTS_DB = -20.0
 MIN_SAMPLES = 12  # samples; chosen
 # The least error of the model, over the samples' rms. A box that was found leaves out the weakest currents, and so
 # errs more. Tuned in benchmarks/intervals.py.
@@ -61,7 +60,7 @@ def sources(scan: Scan, geometry: Geometry, settings: Settings) -> Pattern:
     _check_clearance(problem)
 
     currents, details, states = {}, dict[int, Details](), dict[int, State]()
-    errors: dict[str, list[Finding]] = {}
+    errors = []  # of the range, at each frequency from the middle outwards
     fits = across_band(problem, first, middle, search, share=not roots)
     for i, now in counted(fits, "fitting the currents", count):
         best = now.fit
@@ -70,10 +69,8 @@ def sources(scan: Scan, geometry: Geometry, settings: Settings) -> Pattern:
         unknowns = best.unknowns if isinstance(best, Posterior) else best.cautious
         currents[i] = best.mesh.currents(float(scan.frequencies[i]), unknowns, scan.aut.axes)
         details[i], states[i] = _details(now.problem, now.fit), (now.terms, now.prior)
-        named = list(report.findings(now))
-        for code in dict.fromkeys(found.code for found in named):  # each kind once, nearest to the middle
-            errors.setdefault(code, [found for found in named if found.code == code])
-    findings += [found for kind in errors.values() for found in kind]
+        errors.append(list(report.findings(now)))
+    findings += first_of_each_kind(errors)
 
     rows = [details[i] for i in range(count)]
     if not surface.dual_polarised:

@@ -31,10 +31,8 @@ FEW_SAMPLES = 1200  # so few that the exact fit is quick for any box
 MAX_ENTRIES = 5e7  # of a dense matrix
 MAX_INSIDE = 16_000  # unknowns that fill the box
 MAX_CELLS = 1e7  # of the convolution's lattice
-CELL_COST, KEPT_CELL_COST = (
-    20,
-    200,
-)  # in entries of a matrix that is worked out at each step, and that is kept
+CELL_COST = 20  # in entries of a matrix that is worked out at each step
+KEPT_CELL_COST = 200  # and of one that is kept
 # Chosen, with the reference antennas in view.
 APERTURE_ALONE = 0.004  # if the sides carry less than this of the power, the inside of the box is not needed
 SIDES_FROM_FRONT = 0.01  # their variance over the aperture's, where the iteration cannot find it

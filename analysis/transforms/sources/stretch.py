@@ -26,10 +26,8 @@ from nearfar.analysis.transforms.sources.posterior import Posterior
 # Chosen, so that a carried fit differs from a new one by less than the noise floor.
 INTERPOLATED = NOISE_FLOOR / 20  # the error of B
 LEFT_OUT = 1.0  # of the power of the prior's field, summed over the samples and over one sample's noise
-DRAWS, SPARE_DRAWS = (
-    2.5,
-    100,
-)  # of such fields to find the basis: for each unknown that is determined, and more
+# Of such fields, to find the basis: for each unknown that is determined, and more.
+DRAWS, SPARE_DRAWS = 2.5, 100
 
 
 def nodes(fit: DenseFit, probe: Probe, frequencies: Real) -> Real:

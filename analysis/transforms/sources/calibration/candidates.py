@@ -13,9 +13,8 @@ from nearfar.analysis.geometry.surface import polarisation_groups
 from nearfar.analysis.transforms.sources.calibration.terms import Factor, Offset, Shift, Term
 
 # All chosen.
-TWO_WAYS = (
-    0.7  # how nearly the probe must keep to two crossed orientations, in some basis, to have two channels
-)
+# How nearly the probe must keep to two crossed orientations, in some basis, to have two channels.
+TWO_WAYS = 0.7
 SURFACE_GAP = 0.5  # wavelengths along the probe's axis that part two surfaces
 SURFACE_SHARE = 0.1  # of the samples, that make a surface and not a few checks
 MAX_SURFACES = 4

@@ -73,9 +73,8 @@ def _shells(size: float) -> Real:
 def _allowed(fitted: Fitted, points: Real) -> Real:
     poses, wavelength = fitted.scan.poses, fitted.fit.mesh.wavelength
     clear = fitted.problem.box.distance(points @ fitted.scan.aut.axes) > FROM_AUT * wavelength
-    if (
-        np.linalg.norm(facing := poses.look.mean(axis=0)) > 0.99
-    ):  # a plane cannot tell a point from its mirror image
+    # A plane cannot tell a point from its mirror image.
+    if np.linalg.norm(facing := poses.look.mean(axis=0)) > 0.99:
         clear &= dot(points - poses.position.mean(axis=0), facing) > 0
     points = points[clear]
     return points[

@@ -218,9 +218,8 @@ def _best_step(now: Calibrated, free: list[Term], options: list[list[Term]]) -> 
     for option in options:
         trial, gain = now.improved(free + option)
         surplus = gain - gained - len(option) * _needed(now, option[0], free)
-        if (
-            surplus > most and gain - gained > gained / 4
-        ):  # it waits while the old terms have much more to give
+        # It waits while the old terms have much more to give.
+        if surplus > most and gain - gained > gained / 4:
             better, most = trial, surplus
     return better or None
 
@@ -230,9 +229,8 @@ def _needed(now: Calibrated, term: Term | None, beside: list[Term]) -> float:
     code, unwhite = term and term.code, GAIN_A_SAMPLE * len(now.scan)
     if code == "echo":
         return max(LEAST_ECHO, unwhite * (1 if any(other.code == "echo" for other in beside) else FIRST_ECHO))
-    if isinstance(
-        term, Shift | Factor
-    ):  # these look much like another antenna, so a poor prior can ask for them
+    # These look much like another antenna, so a poor prior can ask for them.
+    if isinstance(term, Shift | Factor):
         unwhite /= now.plainness(term) ** 2
     return SUSPECT if code == "outliers" else max(LEAST_GAIN, unwhite)
 

@@ -144,11 +144,8 @@ class Scatterer(Term):
 
 def without(terms: Sequence[Term], scan: Scan) -> tuple[Scan, Complex]:
     """A scan at one frequency with those errors taken out, and the gain G of each sample."""
-    offset, log_gain, shift = (
-        np.zeros(len(scan), complex),
-        np.zeros(len(scan), complex),
-        np.zeros((len(scan), 3)),
-    )
+    offset, log_gain = np.zeros((2, len(scan)), complex)
+    shift = np.zeros((len(scan), 3))
     for term in terms:
         if isinstance(term, Offset):
             offset += term.value * term.share
