@@ -39,8 +39,7 @@ NOT_COVERED = (
 # From the rms over a few draws to a 95 % bound. Derived: Student's t for 12 draws is 2.2. The largest error of a
 # pattern varies less from draw to draw than one figure does; its factor is tuned in benchmarks/range_errors.py.
 COVERAGE, PATTERN_COVERAGE = 2.2, 2.0
-# On the pattern, of an error that is estimated and not drawn; tuned in benchmarks/intervals.py.
-LIMIT_MARGIN = 1.25
+RIM_MARGIN = 1.25  # on the pattern, of the wave from a truncated edge; tuned in benchmarks/intervals.py
 # On the directivity, of the wave from a truncated edge; tuned in benchmarks/uncertainty.py.
 EDGE_COVERAGE = 2.0
 # On one figure of the beam: of random draws, and of an error whose size is known but not its phase. Tuned there too.
@@ -297,7 +296,8 @@ def assess(
         if cause == "method":  # a ghost of the beam adds power, and may leave the beam's own shape as it was
             ghosts = db10(1 + np.mean(intensity(errors) @ weights) / power)
             under, over = under + ghosts / 2, over + ghosts
-        one, many = (1, LIMIT_MARGIN) if deviations.limit else (COVERAGE, PATTERN_COVERAGE)
+        margin = RIM_MARGIN if cause == "truncation" else 1  # other limits come with their own
+        one, many = (1, margin) if deviations.limit else (COVERAGE, PATTERN_COVERAGE)
         spread, largest, errors = one * spread, many * largest, errors / strongest
         effects[cause] = sensitivity.effects(
             errors, LIMIT_COVERAGE if deviations.limit else FIGURE_COVERAGE, many

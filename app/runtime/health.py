@@ -66,16 +66,18 @@ def _vna(vna: VNA) -> Iterator[tuple[bool, str]]:
         frequencies = vna.apply()
         yield True, f"connected to {vna.identity.get()}"
         vna.trigger().wait()
-        yield _level(f"{vna.sweep.parameter} at {in_ghz(frequencies)}", vna.level.get(), vna)
+        yield _level_check(f"{vna.sweep.parameter} at {in_ghz(frequencies)}", vna.level.get(), vna)
         if port := vna.sweep.second_port:
-            yield _level(f"S{port}1", db20(np.hypot(*vna.second_trace.get()[len(frequencies) // 2])), vna)
+            yield _level_check(
+                f"S{port}1", db20(np.hypot(*vna.second_trace.get()[len(frequencies) // 2])), vna
+            )
         if vna.driver.magnitude_only:
             yield True, "it measures magnitudes only, with no phase"
     finally:
         vna.release()
 
 
-def _level(name: str, level_db: float, vna: VNA) -> tuple[bool, str]:
+def _level_check(name: str, level_db: float, vna: VNA) -> tuple[bool, str]:
     """A real receiver always reads some noise. The simulated one need not."""
     if level_db > NO_SIGNAL_DB:
         return True, f"{name} is {level_db:.1f} dB in mid-band"

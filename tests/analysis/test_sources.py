@@ -140,6 +140,7 @@ def test_multipoles_are_the_matrix_at_any_distance_outside_the_currents(probe):
 
 def test_a_sphere_is_iterated_by_multipoles_and_its_tip_offset_found(error_db, monkeypatch):
     monkeypatch.setattr(problem, "MAX_DENSE", 0)
+    monkeypatch.setattr(problem, "MAX_ENTRIES", 0)
     monkeypatch.setattr(problem, "Blockwise", None)
     monkeypatch.setattr(problem, "MAX_CELLS", 0)
     antenna, grid = sim.aperture(0.015, 0.015, F), by_count("fibonacci", 700)
@@ -156,6 +157,7 @@ def test_a_sphere_is_iterated_by_multipoles_and_its_tip_offset_found(error_db, m
 def test_the_iterative_solver_with_either_operator(plane, error_db, monkeypatch, cells):
     monkeypatch.setattr(problem, "MAX_DENSE", 0)
     monkeypatch.setattr(problem, "MAX_CELLS", cells)
+    monkeypatch.setattr(problem, "MAX_ENTRIES", 0)
     monkeypatch.setattr(problem, "CELL_COST", 1e-9)
     monkeypatch.setattr(Shell, "between", lambda *_: None)
     pattern = transform(plane[0], "sources")

@@ -80,7 +80,7 @@ def test_preflight_findings(bench):
 def test_a_run_records_what_analysis_needs(bench):
     lab = bench(aut={"name": "horn", "tilt_deg": [20, 90]})
     before = lab.robot.position
-    with pytest.warns(NearfarWarning, match="near field"):
+    with pytest.warns(NearfarWarning, match="does not cover the aperture"):
         lab.RE(planar_scan(lab.vna, lab.robot, **PLANE, md={"notes": "first"}), operator="day shift")
     assert_whole(lab)
     start, scan = lab.last("start"), lab.builder().scan()
