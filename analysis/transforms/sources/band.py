@@ -12,7 +12,9 @@ from nearfar.analysis.transforms.sources.evidence import Prior
 from nearfar.analysis.transforms.sources.problem import Fit, Problem
 from nearfar.analysis.transforms.sources.stretch import CarriedFit, Stretch, nodes
 
-REACH = 0.07  # of the frequency, over which a mesh and a prior are kept; derived: the mesh stays under half a wave
+# Chosen: the share of the frequency over which a mesh and a prior are kept. The faces' spacing then stays under half
+# a wavelength, and the coarsest filling's reaches 0.51.
+REACH = 0.07
 CHANGED_DB = 3.0  # chosen: a carried fit that predicts the samples this much better or worse is made anew
 MAX_SHARED = 1e8  # entries of all the nodes' matrices; chosen, for memory
 
